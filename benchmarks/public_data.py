@@ -1,0 +1,75 @@
+"""The two public data sets that the benchmarks use besides Adult.
+
+Each loader returns what `ldasearch.datasets.load_adult` does: ``data`` (text columns
+are categorical), a 0/1 ``target`` and ``sensitive_features``.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+from sklearn.utils import Bunch
+
+HMDA_FILE = "hmda_2017_arkansas.zip"
+ACS_FILE = "acs_2018_national.csv.gz"
+
+_HMDA_CODES = [
+    "agency_code",
+    "loan_type",
+    "property_type",
+    "loan_purpose",
+    "owner_occupancy",
+    "preapproval",
+    "county_code",
+]
+_HMDA_NUMBERS = [
+    "loan_amount_000s",
+    "applicant_income_000s",
+    "population",
+    "minority_population",
+    "hud_median_family_income",
+    "tract_to_msamd_income",
+    "number_of_owner_occupied_units",
+    "number_of_1_to_4_family_units",
+]
+_HMDA_RACES = {1: "Other", 2: "Other", 3: "Black", 4: "Other", 5: "White"}
+
+_ACS_CODES = ["MSP", "HOUSING_TYPE", "OWN_RENT", "INDP_CAT", "DREM", "DPHY", "DEYE"]
+_ACS_NUMBERS = ["AGEP", "EDU", "NOC", "NPF", "DENSITY"]
+
+
+def _features(frame: pd.DataFrame, codes: list[str], numbers: list[str]):
+    text = frame[codes].map(lambda code: f"{code:g}", na_action="ignore")
+    return pd.concat([text.astype("category"), frame[numbers].astype(float)], axis=1)
+
+
+def load_hmda(folder: Path) -> Bunch:
+    """Arkansas mortgage applications of 2017: originated (1) or denied (0).
+
+    ``race`` is White, Black, Other, or missing where it was not given.
+    """
+    frame = pd.read_csv(Path(folder) / HMDA_FILE, low_memory=False)
+    frame = frame[frame["action_taken"].isin([1, 3])].reset_index(drop=True)
+    return Bunch(
+        data=_features(frame, _HMDA_CODES, _HMDA_NUMBERS),
+        target=(frame["action_taken"] == 1).astype(int),
+        sensitive_features=pd.DataFrame(
+            {"race": frame["applicant_race_1"].map(_HMDA_RACES)}
+        ),
+    )
+
+
+def load_acs(folder: Path) -> Bunch:
+    """People aged 16 and over in the 2018 ACS: income above $50,000 (1) or not (0).
+
+    ``race`` is White or Other.
+    """
+    frame = pd.read_csv(Path(folder) / ACS_FILE, na_values="N")
+    frame = frame[frame["AGEP"] >= 16].reset_index(drop=True)
+    white = frame["RAC1P"] == 1
+    return Bunch(
+        data=_features(frame, _ACS_CODES, _ACS_NUMBERS),
+        target=(frame["PINCP"] > 50_000).astype(int),
+        sensitive_features=pd.DataFrame(
+            {"race": white.map({True: "White", False: "Other"})}
+        ),
+    )

@@ -1,0 +1,49 @@
+"""Search for a less discriminatory model, and certify the search."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ldasearch._version import __version__
+
+if TYPE_CHECKING:
+    from ldasearch.certificate import Certificate
+    from ldasearch.models import GapPenalizedClassifier, RandomFeatureMask
+    from ldasearch.search import LDASearchCV
+    from ldasearch.stopping import Stopper, certify, gamma_from_costs, max_models
+
+__all__ = [
+    "Certificate",
+    "GapPenalizedClassifier",
+    "LDASearchCV",
+    "RandomFeatureMask",
+    "Stopper",
+    "__version__",
+    "certify",
+    "gamma_from_costs",
+    "max_models",
+]
+
+# Loaded on first use: scikit-learn takes seconds to import, and neither
+# `ldasearch --help` nor the stopping rules need it.
+_HOMES = {
+    "Certificate": "certificate",
+    "GapPenalizedClassifier": "models",
+    "LDASearchCV": "search",
+    "RandomFeatureMask": "models",
+    "Stopper": "stopping",
+    "certify": "stopping",
+    "gamma_from_costs": "stopping",
+    "max_models": "stopping",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in ("datasets", "report", "stopping"):
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
