@@ -1,0 +1,241 @@
+"""The stopping rules: what each assumes, and how it spends δ.
+
+Every rule stops when μ̄ · p̄ < γ, where p̄ bounds the chance of a new record and μ̄
+the mean size of one. A rule's `_chance` is its p̄ at its share of δ.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeAlias, get_args
+
+from ldasearch.stopping._assumptions import Assumption, assumed_improvement
+from ldasearch.stopping._ranges import SMALLEST, as_float, shown
+from ldasearch.stopping._record_chance import (
+    anytime_chance,
+    fixed_sample_chance,
+    iterated_log_chance,
+)
+
+_MAX_EPSILON = 10
+
+
+@dataclass(frozen=True)
+class Anytime:
+    """The paper's Algorithm 1, and the default rule.
+
+    Its bound holds at every draw at once, so a search may be watched, stopped or
+    extended at will, and γ may be chosen afterwards.
+
+    Parameters
+    ----------
+    assumption : IncreasingDensity, BoundedImprovement or MinimumLoss, default=None
+        A belief about the lowest losses, stated before the search.
+
+    Examples
+    --------
+    >>> from ldasearch.stopping import Anytime, max_models
+    >>> max_models(0.01, rule=Anytime())
+    985
+    """
+
+    name: ClassVar[str] = "anytime"
+    assumption: Assumption | None = None
+
+    def __post_init__(self) -> None:
+        _check_assumption(self.assumption)
+
+    def _chance(self, t: int, delta: float) -> float:
+        return anytime_chance(t, delta)
+
+
+@dataclass(frozen=True)
+class IteratedLog:
+    """The paper's iterated-logarithm bound: like `Anytime`, tighter in long searches.
+
+    Choose between the two before the search. The smaller of their bounds does not
+    hold at δ.
+
+    Parameters
+    ----------
+    epsilon : float, default=0.5
+        Above 0 and at most 10. Smaller values favour longer searches; the default
+        suits those of hundreds to millions of draws.
+    assumption : IncreasingDensity, BoundedImprovement or MinimumLoss, default=None
+        A belief about the lowest losses, stated before the search.
+
+    Examples
+    --------
+    >>> from ldasearch.stopping import IteratedLog, max_models
+    >>> max_models(0.01, rule=IteratedLog())
+    788
+    """
+
+    name: ClassVar[str] = "iterated_log"
+    epsilon: float = 0.5
+    assumption: Assumption | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.epsilon, Assumption):
+            raise ValueError(
+                "The first argument of IteratedLog is epsilon. Write "
+                f"IteratedLog(assumption={self.epsilon!r})."
+            )
+        epsilon = as_float(self.epsilon)
+        if not SMALLEST <= epsilon <= _MAX_EPSILON:
+            raise ValueError(
+                f"epsilon must be a number above 0 and at most {_MAX_EPSILON}, got "
+                f"{shown(self.epsilon)}. The default, 0.5, suits most searches."
+            )
+        object.__setattr__(self, "epsilon", epsilon)
+        _check_assumption(self.assumption)
+
+    def _chance(self, t: int, delta: float) -> float:
+        return iterated_log_chance(t, delta, self.epsilon)
+
+
+@dataclass(frozen=True)
+class Targeted:
+    """The same guarantee from far fewer models, if γ is fixed before the search.
+
+    It proves that the expected gain is below that γ at the stop, and nothing about
+    any other γ. So the reported bound is an anytime bound, at a tenth of δ, that
+    drops to γ itself at the stop. This rule goes beyond the paper.
+
+    Parameters
+    ----------
+    assumption : IncreasingDensity, BoundedImprovement or MinimumLoss, default=None
+        A belief about the lowest losses, stated before the search.
+
+    Examples
+    --------
+    >>> from ldasearch.stopping import Targeted, max_models
+    >>> max_models(0.01, rule=Targeted())
+    309
+    """
+
+    name: ClassVar[str] = "targeted"
+    assumption: Assumption | None = None
+
+    def __post_init__(self) -> None:
+        _check_assumption(self.assumption)
+
+    def _chance(self, t: int, delta: float) -> float:
+        return anytime_chance(t, 0.1 * delta)
+
+    def _chance_at_target(self, t: int, delta: float) -> float:
+        return fixed_sample_chance(t, 0.9 * delta)
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """The paper's Algorithm 2, rescaled: learn how large improvements are.
+
+    It assumes that, at and below the median loss, the mean improvement does not
+    grow as the loss falls. It pays off in searches of hundreds of draws whose
+    losses lie close together, far from 0. It takes no other assumption.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ldasearch.stopping import Adaptive, certify
+    >>> losses = np.random.default_rng(0).normal(0.1, 0.01, size=500)
+    >>> certify(losses, rule=Adaptive()).bound < certify(losses).bound / 3
+    True
+    """
+
+    name: ClassVar[str] = "adaptive"
+    assumption: None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.assumption is not None:
+            raise ValueError(
+                "The adaptive rule takes no assumption: it learns from the draws "
+                "the size of an improvement, which is what an assumption would fix. "
+                f"Write Adaptive() or Anytime(assumption={self.assumption!r})."
+            )
+
+    def _chance(self, t: int, delta: float) -> float:
+        return anytime_chance(t, self._third(delta))
+
+    def _third(self, delta: float) -> float:
+        """Return the level of each part: the chance, the threshold and the mean."""
+        return delta / 3
+
+
+@dataclass(frozen=True)
+class Population:
+    """Bound the gain in true disparity, where the other rules bound the measured one.
+
+    It multiplies the chance of a new record by the top of the audit interval for
+    the incumbent's disparity, so it runs only in `LDASearchCV`, with an audit set.
+    It takes no assumption. This rule goes beyond the paper.
+
+    Examples
+    --------
+    >>> from ldasearch.stopping import Population, max_models
+    >>> max_models(0.01, rule=Population())
+    1062
+    """
+
+    name: ClassVar[str] = "population"
+    assumption: None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.assumption is not None:
+            raise ValueError(
+                "The population rule takes no assumption: an assumption is about "
+                "the measured loss, and this rule bounds the gain in the true loss. "
+                f"Write Population() or Anytime(assumption={self.assumption!r})."
+            )
+
+    def _chance(self, t: int, delta: float) -> float:
+        return anytime_chance(t, delta / 2)
+
+    def _audit_alpha(self, k: int, delta: float) -> float:
+        """Return the k-th incumbent's level. Over all k ≥ 1 these sum to δ/2."""
+        return delta / (2 * k * (k + 1))
+
+
+Rule: TypeAlias = Anytime | IteratedLog | Targeted | Adaptive | Population
+
+RULES: dict[str, type[Rule]] = {rule.name: rule for rule in get_args(Rule)}
+
+
+def check_rule(rule: str | Rule) -> Rule:
+    """Return the rule object for a rule or its name."""
+    if isinstance(rule, str) and rule in RULES:
+        return RULES[rule]()
+    if isinstance(rule, Rule):
+        return rule
+    if isinstance(rule, Assumption):
+        raise ValueError(
+            f"{rule!r} is an assumption, not a rule. Write "
+            f"rule=Anytime(assumption={rule!r})."
+        )
+    if isinstance(rule, type) and rule in RULES.values():
+        raise ValueError(
+            f"rule must be a rule object, not its class. Write rule={rule.__name__}()."
+        )
+    raise ValueError(
+        f"rule must be one of {', '.join(map(repr, RULES))}, or a rule object from "
+        f"ldasearch.stopping, got {shown(rule)}."
+    )
+
+
+def worst_improvement(rule: Rule, loss: float) -> float:
+    """Return the largest μ̄ that can follow an incumbent with this loss.
+
+    What was learned from the draws or from an audit can get worse with the next
+    draw, so it counts for nothing here.
+    """
+    if isinstance(rule, Population):
+        return 1.0
+    return assumed_improvement(rule.assumption, loss)
+
+
+def _check_assumption(assumption: Any) -> None:
+    if assumption is not None and not isinstance(assumption, Assumption):
+        raise ValueError(
+            "assumption must be None or one of IncreasingDensity(up_to), "
+            "BoundedImprovement(up_to, at_most) and MinimumLoss(loss), got "
+            f"{shown(assumption)}."
+        )

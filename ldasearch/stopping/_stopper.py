@@ -1,0 +1,210 @@
+"""Apply a rule to losses as they arrive."""
+
+from functools import partial
+
+from ldasearch.stopping._assumptions import (
+    RefutedAssumptionError,
+    assumed_improvement,
+    lowest_loss,
+)
+from ldasearch.stopping._learned_improvement import LearnedImprovement
+from ldasearch.stopping._ranges import check_delta, check_gamma, check_loss
+from ldasearch.stopping._record_chance import StopTest, first_draw_below
+from ldasearch.stopping._rules import (
+    Adaptive,
+    Population,
+    Rule,
+    Targeted,
+    check_rule,
+    worst_improvement,
+)
+
+
+class Stopper:
+    """Tell a best-of-N search when one more draw is no longer worth its cost.
+
+    Give it the loss of each draw, in the order the draws were started. When
+    `update` returns True then, with confidence 1 − δ, one more draw is expected to
+    lower the best loss by less than γ. The draws must be independent runs of one
+    procedure fixed in advance: a tuner that learns from earlier trials is not.
+
+    An update takes constant time and memory, and a stopper can be pickled.
+
+    Parameters
+    ----------
+    gamma : float, default=0.01
+        The smallest expected gain that is worth one more draw, in (0, 1). See
+        `gamma_from_costs`.
+    delta : float, default=0.05
+        The chance that the claim is wrong, in (0, 1).
+    rule : str or rule object, default="anytime"
+        "anytime", "iterated_log", "targeted" or "adaptive", or one of `Anytime`,
+        `IteratedLog`, `Targeted` and `Adaptive` with its options.
+
+    See Also
+    --------
+    certify : The bound of a search that has already ended.
+    max_models : The most draws that a search can need.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ldasearch.stopping import Stopper
+    >>> rng = np.random.default_rng(0)
+    >>> stopper = Stopper(gamma=0.01)
+    >>> while not stopper.update(rng.normal(0.1, 0.01)):
+    ...     pass
+    >>> stopper.n_draws, round(stopper.best_loss, 3), round(stopper.bound, 4)
+    (51, 0.077, 0.0099)
+    """
+
+    def __init__(
+        self, gamma: float = 0.01, delta: float = 0.05, rule: str | Rule = "anytime"
+    ) -> None:
+        self._gamma = check_gamma(gamma)
+        self._delta = check_delta(delta)
+        self._rule = rule = check_rule(rule)
+        if isinstance(rule, Population) and not self._has_audit_set():
+            raise ValueError(
+                "The population rule needs an audit set, and a Stopper sees only "
+                "losses. Use LDASearchCV(rule='population'), or another rule."
+            )
+        # p̄ for the reported bound and p̄ for the stop differ only at a target.
+        self._chance = self._stop_chance = partial(rule._chance, delta=self._delta)
+        if isinstance(rule, Targeted) and self._gamma_was_fixed():
+            self._stop_chance = partial(rule._chance_at_target, delta=self._delta)
+        self._stop_test = StopTest(self._stop_chance, self._gamma)
+        self._learned = None
+        if isinstance(rule, Adaptive):
+            self._learned = LearnedImprovement(rule._third(self._delta))
+        self._lowest_loss = lowest_loss(rule.assumption)
+
+        self._n_draws = 0
+        self._best_loss = 1.0
+        self._best_index: int | None = None
+
+    def update(self, loss: float) -> bool:
+        """Count one more draw, and say whether the search may stop.
+
+        Parameters
+        ----------
+        loss : float
+            The draw's loss, in [0, 1]; lower is better.
+
+        Returns
+        -------
+        done : bool
+            Whether the search may stop now. It may also go on.
+
+        Raises
+        ------
+        ValueError
+            If the loss is not a number in [0, 1]; it is then not counted. Also if
+            this loss or an earlier one is below an assumed `MinimumLoss`; it is
+            then counted, and the stopper will never be done.
+        """
+        self._count(check_loss(loss, self._n_draws))
+        return self.done
+
+    @property
+    def gamma(self) -> float:
+        """The smallest expected gain that is worth one more draw."""
+        return self._gamma
+
+    @property
+    def delta(self) -> float:
+        """The chance that the claim is wrong."""
+        return self._delta
+
+    @property
+    def rule(self) -> Rule:
+        """The rule, as an object even if it was given by name."""
+        return self._rule
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws counted."""
+        return self._n_draws
+
+    @property
+    def best_loss(self) -> float | None:
+        """The incumbent's loss; None before the first draw."""
+        return self._best_loss if self._n_draws else None
+
+    @property
+    def best_index(self) -> int | None:
+        """The incumbent's position, from 0; the earlier draw wins a tie."""
+        return self._best_index
+
+    @property
+    def bound(self) -> float:
+        """An upper bound on the expected gain from one more draw; 1.0 at first."""
+        if not self._n_draws:
+            return 1.0
+        bound = self._improvement(self._best_loss) * self._chance(self._n_draws)
+        # The targeted rule can stop above its running bound, and then proves γ.
+        return min(bound, self._gamma) if self.done else bound
+
+    @property
+    def done(self) -> bool:
+        """Whether the search may stop now."""
+        return self._may_stop_at(self._best_loss)
+
+    @property
+    def max_remaining(self) -> int:
+        """The most further draws that can be needed, whatever their losses.
+
+        It is 0 when the search may stop, and when its assumption is refuted, as no
+        number of draws can help then.
+        """
+        if self.done or self._refuted:
+            return 0
+        improvement = worst_improvement(self._rule, self._best_loss)
+        last = first_draw_below(self._stop_chance, improvement, self._gamma)
+        return last - self._n_draws
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} gamma={self._gamma:g}, delta={self._delta:g}, "
+            f"rule={self._rule!r}: n_draws={self._n_draws}, bound={self.bound:.4g}, "
+            f"done={self.done}>"
+        )
+
+    def _count(self, loss: float) -> None:
+        if loss < self._best_loss or self._best_index is None:
+            self._set_incumbent(self._n_draws, loss)
+        self._n_draws += 1
+        if self._learned is not None:
+            self._learned.add(loss)
+        if self._best_loss < self._lowest_loss:
+            raise RefutedAssumptionError(
+                f"The loss at position {self._best_index} (counting from 0) is "
+                f"{self._best_loss}, which refutes {self._rule.assumption!r}. Nothing "
+                "can be certified under that assumption: use the rule without it."
+            )
+
+    def _set_incumbent(self, index: int, loss: float) -> None:
+        self._best_index, self._best_loss = index, loss
+
+    @property
+    def _refuted(self) -> bool:
+        return self._best_loss < self._lowest_loss
+
+    def _improvement(self, loss: float) -> float:
+        """Return μ̄ for an incumbent with this loss."""
+        if self._learned is not None:
+            return self._learned.at(loss)
+        if self._refuted:
+            return loss
+        return assumed_improvement(self._rule.assumption, loss)
+
+    def _may_stop_at(self, loss: float) -> bool:
+        if not self._n_draws or self._refuted:
+            return False
+        return self._stop_test.passes(self._improvement(loss), self._n_draws)
+
+    def _has_audit_set(self) -> bool:
+        return False
+
+    def _gamma_was_fixed(self) -> bool:
+        return True
