@@ -2,7 +2,7 @@
 
 import datetime
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 # Not NaN, which many estimators refuse, and not a mean or a mode, which would put
 # applicants' data into the model. "00" is a word to a text vectorizer, which refuses
 # an empty vocabulary, and a number to a step that parses its input.
-_BLANKS = {
+_BLANKS: dict[str, Any] = {
     "number": 0,
     "boolean": False,
     "text": "00",
@@ -37,6 +37,7 @@ _KINDS = {
     "date": "date",
     "datetime": "datetime",
     "datetime64": "datetime",
+    "period": "datetime",
     "time": "time",
     "timedelta": "duration",
     "timedelta64": "duration",
@@ -97,7 +98,7 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def __init__(
         self,
         rate: float = 0.0,
-        keep: Iterable[str | int] = (),
+        keep: Collection[str | int] = (),
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.rate = rate
@@ -132,7 +133,7 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.masked_features_ = names[masked]
         # Fixed here because a later batch can have other dtypes (one row with a gap
         # in a text column reads as float) and must still get the same constant.
-        self._kinds = [(position, _kind(X, position)) for position in masked]
+        self._kinds: list[tuple[int, str]] = [(at, _kind(X, at)) for at in masked]
         return self
 
     def transform(self, X: Any) -> Any:
@@ -184,8 +185,8 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
-def _positions(keep: Iterable[str | int], names: list[str]) -> list[int]:
-    if isinstance(keep, str) or not isinstance(keep, Iterable):
+def _positions(keep: Collection[str | int], names: list[str]) -> list[int]:
+    if isinstance(keep, str) or not isinstance(keep, Collection):
         raise ValueError(
             f"keep must be a list of column names or positions, got {keep!r}."
         )
@@ -269,7 +270,9 @@ def _blank_polars(X: Any, kinds: list[tuple[int, str]]) -> Any:
         blank = pl.repeat(_BLANKS[kind], len(X))
         if dtype == pl.Enum and kind == "text":
             blank = blank.cast(pl.Enum([_BLANKS[kind]]))
-        elif _kind_of_polars(dtype) == kind and not dtype.is_nested():
+        elif _kind_of_polars(dtype) == kind and (
+            kind != "text" or dtype == pl.Categorical
+        ):
             blank = blank.cast(dtype)
         blanks.append(blank.alias(X.columns[position]))
     return X.with_columns(blanks)

@@ -1,18 +1,30 @@
 """A classifier trained to trade a little accuracy for a smaller gap."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone
-from sklearn.utils import Tags, get_tags
+from sklearn.utils import (
+    Tags,
+    assert_all_finite,
+    check_array,
+    column_or_1d,
+    get_tags,
+    indexable,
+)
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from ldasearch.disparity import encode_groups
-from ldasearch.models._forwarding import fit_model
-from ldasearch.models._worth import worth
+from ldasearch.models._forwarding import fit_model, last_step, takes_sample_weight
+from ldasearch.models._reweighting import reweight
 
 
 def _estimator_has(method: str) -> Callable[[Any], bool]:
@@ -20,9 +32,73 @@ def _estimator_has(method: str) -> Callable[[Any], bool]:
 
 
 class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
-    """Fit a classifier at a given price on the gap in selection rates."""
+    """Fit a binary classifier at a given price on the gap in selection rates.
 
-    __metadata_request__fit = {"sensitive_features": True}  # noqa: RUF012
+    One weighted fit, in which it costs more to pass over a member of a group that
+    gets the favourable label less often, and less to select one by mistake. The
+    groups are used in training only: the result is an ordinary model that neither
+    needs nor holds them.
+
+    **Its scores are not calibrated probabilities** unless `penalty` is 0. Use them to
+    rank and to decide, and not as estimates of risk.
+
+    Parameters
+    ----------
+    estimator : classifier
+        Any that takes ``sample_weight``, or a Pipeline that ends in one.
+    penalty : float, default=0.0
+        The accuracy to give up for one unit of gap: at 0.1, a point of gap is worth
+        a tenth of a point of accuracy. At 0 this is `estimator` itself. Too high a
+        price reverses the gap, so let a search draw it from ``loguniform(0.02, 1)``.
+
+    Attributes
+    ----------
+    estimator_ : classifier
+        The fitted clone of `estimator`.
+    classes_ : ndarray of shape (2,)
+        The labels.
+    n_features_in_ : int
+        Number of features seen in `fit`, if `estimator_` records it.
+    feature_names_in_ : ndarray of str
+        Their names, if `estimator_` records them.
+
+    Notes
+    -----
+    With two groups, let ``s`` be a row's group's share of the training rows. The row
+    is weighted by ``1 - tanh(penalty / s)`` if its label is the one that its group
+    has more often than the other group does, and by ``1 + tanh(penalty / s)`` if not.
+    Each class is then scaled back to its total weight, with no row above 5 times its
+    own. No label is changed, and it does not matter which one is favourable. More
+    groups share the penalty by their size and their distance from the overall rate.
+
+    The direction comes from the labels, so a gap that the labels do not have is not
+    reduced. A model that reproduces its training labels whatever their weights, such
+    as a fully grown tree, responds little.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from ldasearch.models import GapPenalizedClassifier
+    >>> rng = np.random.default_rng(0)
+    >>> group = rng.integers(2, size=5000)
+    >>> X = rng.normal(size=(5000, 2)) + np.outer(group, [0, 2])
+    >>> y = X @ [1, 0.3] + rng.normal(size=5000) > 0.5
+    >>> for penalty in (0, 0.1, 0.2):
+    ...     model = GapPenalizedClassifier(LogisticRegression(), penalty)
+    ...     selected = model.fit(X, y, sensitive_features=group).predict(X)
+    ...     gap = selected[group == 1].mean() - selected[group == 0].mean()
+    ...     print(f"gap {gap:.2f}, accuracy {model.score(X, y):.2f}")
+    gap 0.23, accuracy 0.77
+    gap 0.15, accuracy 0.77
+    gap 0.07, accuracy 0.75
+    """
+
+    # Under routing, whether `sample_weight` arrives is left to `estimator`'s request.
+    __metadata_request__fit = {  # noqa: RUF012
+        "sensitive_features": True,
+        "sample_weight": False,
+    }
 
     def __init__(self, estimator: Any, penalty: float = 0.0) -> None:
         self.estimator = estimator
@@ -36,38 +112,143 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
         sample_weight: Any = None,
         **params: Any,
     ) -> Self:
+        """Fit a clone of `estimator` on reweighted rows.
+
+        Parameters
+        ----------
+        X : array-like of length n_samples
+            Reaches `estimator` as it is.
+        y : array-like of shape (n_samples,)
+            Any two labels that `estimator` accepts.
+        sensitive_features : array-like of length n_samples, default=None
+            Each row's group, by position; several columns mean their intersections.
+            A row of unknown group is trained on without a price. Not needed when
+            `penalty` is 0.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights both the error and the groups' rates.
+        **params : dict
+            Passed to the ``fit`` of `estimator`.
+
+        Returns
+        -------
+        self : GapPenalizedClassifier
+            The fitted classifier.
+        """
         if not (isinstance(self.penalty, Real) and 0 <= self.penalty < np.inf):
-            raise ValueError(f"penalty must be 0 or more, got {self.penalty!r}.")
+            raise ValueError(
+                f"penalty must be a finite number, 0 or more, got {self.penalty!r}."
+            )
+        positive = _check_labels(y)
         if self.penalty > 0:
-            classes, labels = np.unique(y, return_inverse=True)
-            weight = np.ones(len(labels)) if sample_weight is None else sample_weight
-            weight = np.asarray(weight, dtype=float)
-            codes = encode_groups(sensitive_features, X).codes
-            gain = worth(labels == 1, codes, weight, self.penalty)
-            y = classes[(gain > 0).astype(int)]
-            sample_weight = weight * np.abs(gain) / np.abs(gain).mean()
-        model = clone(self.estimator)
-        fit_model(model, X, y, sample_weight=sample_weight, params=params)
-        self.estimator_ = model
-        self.classes_ = model.classes_
+            self._check_can_weight(params)
+            codes = encode_groups(sensitive_features, *indexable(X)).codes
+            if len(codes) != len(positive):
+                raise ValueError(f"X has {len(codes)} rows but y has {len(positive)}.")
+            weight = _check_weights(sample_weight, positive)
+            sample_weight = reweight(positive, codes, weight, self.penalty)
+
+        self.estimator_: Any = fit_model(
+            clone(self.estimator),
+            X,
+            y,
+            sample_weight=sample_weight,
+            sensitive_features=sensitive_features,
+            params=params,
+        )
+        self.classes_ = self.estimator_.classes_
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def _check_can_weight(self, params: dict[str, Any]) -> None:
+        if not takes_sample_weight(self.estimator):
+            raise ValueError(
+                "A penalty works through sample_weight, which "
+                f"{type(last_step(self.estimator)).__name__} does not take. Use a "
+                "classifier that does, or widen the search with RandomFeatureMask."
+            )
+        for name in params:
+            if name.endswith("__sample_weight"):
+                raise ValueError(
+                    f"{name} would clash with the weights that the penalty makes. "
+                    "Pass sample_weight instead, and the two are combined."
+                )
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """Return the label of each row of `X`. No groups are needed."""
         check_is_fitted(self)
         return self.estimator_.predict(X)
 
     @available_if(_estimator_has("predict_proba"))
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        """Return a score for each class. Under a penalty they are not calibrated."""
         check_is_fitted(self)
         return self.estimator_.predict_proba(X)
 
     @available_if(_estimator_has("decision_function"))
-    def decision_function(self, X: Any) -> np.ndarray:
+    def decision_function(self, X: Any) -> NDArray[np.float64]:
+        """Return a score for each row of `X`, higher for ``classes_[1]``."""
         check_is_fitted(self)
         return self.estimator_.decision_function(X)
+
+    @property
+    def n_features_in_(self) -> int:
+        """Number of features seen in `fit`."""
+        return self.estimator_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> NDArray[np.object_]:
+        """Names of the features seen in `fit`."""
+        return self.estimator_.feature_names_in_
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Request `sensitive_features`, and whatever `estimator` requests for `fit`."""
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(estimator=self.estimator, method_mapping=mapping)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
-        tags.input_tags = get_tags(self.estimator).input_tags
+        if hasattr(self.estimator, "__sklearn_tags__"):
+            tags.input_tags = replace(get_tags(self.estimator).input_tags)
         return tags
+
+
+def _check_labels(y: Any) -> NDArray[np.bool_]:
+    """Return whether each row has the second of the two labels."""
+    y = column_or_1d(y)
+    if pd.isna(y).any():
+        raise ValueError("y has missing labels. Drop those rows, or label them.")
+    assert_all_finite(y, input_name="y")
+    check_classification_targets(y)
+    classes = np.unique(y)
+    if len(classes) != 2:
+        found = "one class" if len(classes) == 1 else f"{len(classes)} classes"
+        raise ValueError(
+            f"Only binary classification is supported, but y has {found}. Recode it "
+            "as a favourable and an unfavourable outcome."
+        )
+    return y == classes[1]
+
+
+def _check_weights(
+    sample_weight: Any, positive: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    if sample_weight is None:
+        return np.ones(len(positive))
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(len(positive), sample_weight)
+    weight = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+    )
+    if weight.shape != positive.shape:
+        raise ValueError(
+            f"sample_weight must have one value for each of the {len(positive)} rows, "
+            f"got shape {weight.shape}."
+        )
+    if (weight < 0).any():
+        raise ValueError(f"sample_weight must not be negative, got {weight.min():g}.")
+    if not (weight[positive].any() and weight[~positive].any()):
+        raise ValueError(
+            "sample_weight is zero for every row of one class. Give weight to both."
+        )
+    return weight
