@@ -63,6 +63,11 @@ class Measure:
     def kind(self) -> _Kind:
         return MEASURES[self.name]
 
+    @property
+    def uses_truth(self) -> bool:
+        """Whether the true outcomes matter, and not only the decisions."""
+        return self.kind.among != (_EVERYONE,)
+
     @cached_property
     def pairs(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The positions of the higher and of the lower rate in each contrast."""

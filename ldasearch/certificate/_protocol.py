@@ -1,0 +1,97 @@
+"""The rules that a search applies as it runs, and that `verify` applies again."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ldasearch.certificate._parts import (
+    Criteria,
+    Draw,
+    Family,
+    IncumbentAudit,
+    Objective,
+    Status,
+)
+from ldasearch.disparity import Measure, exact_range
+from ldasearch.stopping import MinimumLoss, RefutedAssumptionError, SearchStopper
+
+
+def derive_seed(seed: int, purpose: str, index: int = 0) -> int:
+    """Return a 32-bit seed that depends on these three values and on nothing else."""
+    text = f"{seed}/{purpose}/{index}".encode()
+    return int.from_bytes(hashlib.sha256(text).digest()[:4], "big")
+
+
+def judge(
+    criteria: Criteria,
+    score: float | None,
+    disparity: float | None,
+    selection_rate: float | None,
+) -> Status:
+    """Return the status of a draw with these measurements."""
+    if score is None or selection_rate is None:
+        return "failed"
+    if criteria.floor is not None and score < criteria.floor:
+        return "below_floor"
+    low, high = criteria.band or (0.0, 1.0)
+    if not (0 < selection_rate < 1 and low <= selection_rate <= high):
+        return "degenerate"
+    return "failed" if disparity is None else "accepted"
+
+
+def accepted_losses(draws: Iterable[Draw]) -> dict[int, float]:
+    """Return the loss of each accepted draw by its index, in order."""
+    return {
+        index: draw.disparity
+        for index, draw in enumerate(draws)
+        if draw.status == "accepted" and draw.disparity is not None
+    }
+
+
+def feed(stopper: SearchStopper, loss: float) -> None:
+    """Count a loss; one that refutes the rule's assumption shows in `is_refuted`."""
+    with suppress(RefutedAssumptionError):
+        stopper.update(loss)
+
+
+def is_refuted(stopper: SearchStopper) -> bool:
+    """Whether a loss has disproved the rule's assumption."""
+    assumed, best = stopper.rule.assumption, stopper.best_loss
+    return isinstance(assumed, MinimumLoss) and best is not None and best < assumed.loss
+
+
+def count_families(draws: Sequence[Draw]) -> tuple[Family, ...]:
+    """Count the accepted, rejected and failed draws of each kind of model."""
+    counts = Counter((draw.family, draw.status) for draw in draws)
+    return tuple(
+        Family(
+            name,
+            n_accepted=counts[name, "accepted"],
+            n_rejected=counts[name, "below_floor"] + counts[name, "degenerate"],
+            n_failed=counts[name, "failed"],
+        )
+        for name in sorted({draw.family for draw in draws})
+    )
+
+
+def audit_level(stopper: SearchStopper, looks: int) -> float:
+    """Return the chance of error that the audit's intervals are allowed."""
+    return stopper.audit_alpha or stopper.delta / looks**2
+
+
+def measure_of(objective: Objective) -> Measure:
+    """Return a built-in objective as a measure over its groups, coded in order."""
+    groups, reference = objective.groups, objective.reference_group
+    return Measure(
+        objective.measure,
+        tuple(range(len(groups))),
+        None if reference is None else groups.index(reference),
+    )
+
+
+def ceiling_of(objective: Objective, audit: IncumbentAudit, alpha: float) -> float:
+    """Return an upper confidence limit for an incumbent's true disparity."""
+    return exact_range(measure_of(objective), np.array(audit.counts), alpha)[1]

@@ -1,0 +1,179 @@
+"""Recompute a certificate's claims from its own record."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ldasearch.certificate._parts import Audit, GroupAudit, ModelAudit
+from ldasearch.certificate._protocol import (
+    accepted_losses,
+    audit_level,
+    ceiling_of,
+    count_families,
+    derive_seed,
+    feed,
+    is_refuted,
+    judge,
+    measure_of,
+)
+from ldasearch.disparity import MEASURES, divide, exact_range, impact_ratio
+from ldasearch.stopping import (
+    SearchStopper,
+    describe_assumptions,
+    rule_from_dict,
+)
+
+if TYPE_CHECKING:
+    from ldasearch.certificate._certificate import Certificate
+
+# What is claimed, its value on the certificate, and its value when recomputed.
+Claim = tuple[str, Any, Any]
+
+
+def replay(certificate: "Certificate") -> tuple[SearchStopper, NDArray[np.float64]]:
+    """Run the rule over the recorded draws; also return the bound after each draw."""
+    losses = accepted_losses(certificate.draws)
+    indices = list(losses)
+    audits = {audit.index: audit for audit in certificate.incumbents}
+
+    def ceiling(position: int, alpha: float) -> float:
+        if (index := indices[position]) not in audits:
+            raise ValueError(f"draw {index} became the incumbent but has no audit")
+        return ceiling_of(certificate.objective, audits[index], alpha)
+
+    rule = rule_from_dict(certificate.rule_options)
+    stopper = SearchStopper(
+        certificate.gamma,
+        certificate.delta,
+        rule,
+        initial_gamma=certificate.initial_gamma,
+        ceiling=ceiling if rule.name == "population" else None,
+    )
+    bounds = np.empty(len(certificate.draws))
+    for index in range(len(bounds)):
+        if index in losses:
+            feed(stopper, losses[index])
+        bounds[index] = stopper.bound
+    return stopper, bounds
+
+
+def verify(certificate: "Certificate") -> None:
+    """Raise a ValueError at the first claim that does not follow from the record."""
+    try:
+        for name, stated, found in _claims(certificate):
+            if not agree(stated, found):
+                raise ValueError(
+                    f"{name} is stated as {stated!r}, but the record gives {found!r}"
+                )
+    except (ValueError, LookupError, ArithmeticError) as error:
+        raise ValueError(
+            f"The certificate does not verify: {str(error).rstrip('.')}."
+        ) from None
+
+
+def agree(stated: Any, found: Any) -> bool:
+    if isinstance(stated, tuple) and isinstance(found, tuple):
+        return len(stated) == len(found) and all(map(agree, stated, found))
+    if isinstance(found, float) and math.isnan(found):
+        return stated is None
+    if isinstance(stated, float) and isinstance(found, float):
+        # Another machine's special functions may differ in the last digits.
+        return math.isclose(stated, found, rel_tol=1e-9, abs_tol=1e-14)
+    return bool(stated == found)
+
+
+def _claims(c: "Certificate") -> Iterator[Claim]:
+    for index, draw in enumerate(c.draws):
+        yield f"the seed of draw {index}", draw.seed, derive_seed(c.seed, "draw", index)
+        status = judge(c.criteria, draw.score, draw.disparity, draw.selection_rate)
+        yield f"the status of draw {index}", draw.status, status
+
+    losses = accepted_losses(c.draws)
+    yield "n_accepted", c.n_accepted, len(losses)
+    yield "n_rejected", c.n_rejected, len(c.draws) - len(losses)
+    yield "families", c.families, count_families(c.draws)
+    if not losses:
+        raise ValueError("no draw was accepted")
+
+    stopper, _ = replay(c)
+    best = min(losses, key=losses.__getitem__)
+    yield "the winner", c.winner.index, best
+    yield "disparity", c.disparity, losses[best]
+    yield "rule", c.rule, stopper.rule.name
+    yield "assumptions", c.assumptions, describe_assumptions(stopper.rule)
+    yield "bound", c.bound, stopper.bound
+    yield "certified", c.certified, stopper.done
+    yield "stopping at the bound", c.stop_reason == "bound", stopper.done
+    yield "a refuted assumption", c.stop_reason == "refuted", is_refuted(stopper)
+
+    if c.rule == "population" and (c.audit is None or not _is_exact(c)):
+        raise ValueError("the population rule needs an audit with exact intervals")
+    if c.audit is not None:
+        yield "the audit's looks", c.audit.looks, len(c.earlier_stops) + 1
+        yield "the audit's level", c.audit.alpha, audit_level(stopper, c.audit.looks)
+        yield from _audit_claims(c, c.audit)
+
+
+def _is_exact(c: "Certificate") -> bool:
+    return c.objective.measure in MEASURES and not (c.data.weighted or c.data.clustered)
+
+
+def _audit_claims(c: "Certificate", audit: Audit) -> Iterator[Claim]:
+    yield "an exact audit", audit.exact, _is_exact(c)
+    for name, model in (("chosen model", audit), ("baseline", audit.baseline)):
+        for claim, stated, found in _model_claims(c, model, audit):
+            yield f"the {name}'s audited {claim}", stated, found
+
+    low, high = audit.reduction_interval
+    if audit.disparity is None or audit.baseline.disparity is None:
+        yield "the reduction", audit.reduction, None
+    else:
+        reduction = audit.baseline.disparity - audit.disparity
+        yield "the reduction", audit.reduction, reduction
+        yield "the reduction lying in its interval", True, low <= reduction <= high
+
+    if c.rule == "population":
+        last = {each.index: each for each in c.incumbents}[c.winner.index]
+        limit = ceiling_of(c.objective, last, audit.alpha)
+        yield "the top of the audited interval", audit.disparity_interval[1], limit
+
+
+def _model_claims(c: "Certificate", model: ModelAudit, audit: Audit) -> Iterator[Claim]:
+    if not c.data.weighted:
+        known = sum(group.n_rows for group in model.groups)
+        yield "number of rows", audit.n_rows, known + audit.n_unknown
+        for group in model.groups:
+            rate = float(divide(group.n_selected, group.n_rows))
+            yield f"rate for {group.name!r}", group.selection_rate, rate
+
+    by_name = {group.name: group for group in model.groups}
+    compared = [by_name[name] for name in c.objective.groups]
+    measure = measure_of(c.objective)
+    rates = np.array([group.selection_rate for group in compared], dtype=float)
+    ratio = impact_ratio(rates, measure.groups, measure.reference)
+    yield "impact ratio", model.impact_ratio, ratio
+    if c.objective.measure not in MEASURES:
+        return
+
+    tally = np.array([_tally(group, c.data.weighted) for group in compared])
+    yield "disparity", model.disparity, measure.of_tally(tally)
+    if audit.exact:
+        interval = exact_range(measure, tally, audit.alpha)
+        yield "interval", model.disparity_interval, interval
+
+
+def _tally(group: GroupAudit, weighted: bool) -> NDArray[np.float64]:
+    """Rebuild a table of [true outcome, decision] that has the group's rates."""
+    if weighted:
+        rates = (group.false_positive_rate, group.true_positive_rate)
+        if group.n_favourable is None:
+            rates = (group.selection_rate, group.selection_rate)
+        return np.array([(0, 0) if r is None else (1 - r, r) for r in rates], float)
+    favourable, hits = group.n_favourable or 0, group.n_favourable_selected or 0
+    others, false_hits = group.n_rows - favourable, group.n_selected - hits
+    return np.array(
+        [(others - false_hits, false_hits), (favourable - hits, hits)], float
+    )
