@@ -14,9 +14,9 @@ def score_method(model: Any) -> str | None:
     return next((name for name in methods if hasattr(model, name)), None)
 
 
-def favourable_scores(model: Any, X: Any, pos_label: Any) -> NDArray[Any]:
-    """Return the scores that `with_cutoff` will compare with its cut-off."""
-    scores = np.asarray(getattr(model, str(score_method(model)))(X))
+def favourable_scores(model: Any, response: Any, pos_label: Any) -> NDArray[Any]:
+    """Turn what `score_method` gave into the scores that a cut-off is compared with."""
+    scores = np.asarray(response)
     position = list(model.classes_).index(pos_label)
     if scores.ndim == 2 and scores.shape[1] == 2:
         return scores[:, position]

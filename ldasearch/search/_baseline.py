@@ -1,0 +1,130 @@
+"""Fit the model to beat, and fix the floor and the band from it."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.dummy import DummyClassifier
+from sklearn.frozen import FrozenEstimator
+
+from ldasearch.certificate._parts import Criteria
+from ldasearch.certificate._protocol import derive_seed
+from ldasearch.models._cutoff import with_cutoff
+from ldasearch.search._data import Dataset
+from ldasearch.search._describe import describe
+from ldasearch.search._draw import check_loss
+from ldasearch.search._plan import Plan, baseline_of, baseline_seeds
+from ldasearch.search._scoring import Evaluation, evaluate, finite, train
+from ldasearch.search._seeding import one_thread
+from ldasearch.search._splits import FixedSplit
+
+if TYPE_CHECKING:
+    from ldasearch.search._search import LDASearchCV
+
+
+def measure_baseline(search: "LDASearchCV", plan: Plan) -> tuple[Any, Criteria]:
+    """Return the fitted baseline and the criteria. None of its fits is a draw."""
+    given = search.selection_rate
+    share = None if given is None or isinstance(given, str) else float(given)
+    with one_thread():
+        model, trials = _fit_and_evaluate(baseline_of(search), plan, share)
+        losses = [plan.measure(rows.cohort, each.decisions) for each, rows in trials]
+    for loss in losses:
+        check_loss(loss, "the baseline")
+
+    score = float(np.mean([each.score for each, _ in trials]))
+    selected = float(np.mean([r.cohort.share(each.decisions) for each, r in trials]))
+    if not math.isfinite(score):
+        raise ValueError(
+            f"The baseline's score is {score}, so no floor can be set. Check scoring, "
+            "and that the validation set has both outcomes."
+        )
+    centre = selected if share is None else share
+    if centre in (0, 1) and (given is not None or search.rate_tolerance is not None):
+        raise ValueError(
+            f"The baseline selects {'everybody' if centre else 'nobody'}, so it sets "
+            "no share for draws to keep to. Set selection_rate to the share that you "
+            "select, or use a better baseline (class_weight may help)."
+        )
+
+    floor = score - search.tolerance if search.min_score is None else search.min_score
+    criteria = Criteria(
+        scoring=_name(search.scoring),
+        floor=finite(floor),
+        band=_band(centre, search.rate_tolerance),
+        selection_rate=None if given is None else centre,
+        baseline_score=score,
+        baseline_disparity=finite(np.mean(losses)),
+        baseline_selection_rate=selected,
+        constant_clears_floor=bool(_best_constant(plan, trials[0][1]) >= floor),
+    )
+    if criteria.constant_clears_floor:
+        warnings.warn(
+            f"A constant classifier would clear the floor of {floor:.4g}, so the floor "
+            "does not keep out useless models. Use a scoring that a constant does "
+            "badly on, such as 'roc_auc' or 'balanced_accuracy', or a higher floor.",
+            stacklevel=4,
+        )
+    return model, criteria
+
+
+def _fit_and_evaluate(
+    estimator: Any, plan: Plan, share: float | None
+) -> tuple[Any, list[tuple[Evaluation, Dataset]]]:
+    def fit(rows: Dataset, seed: int) -> Any:
+        model = plan.recipe.baseline(estimator, seed)
+        if isinstance(model, FrozenEstimator):
+            return model
+        return train(model, rows.take(np.arange(len(rows))))
+
+    splits = plan.splits
+    model = fit(splits.training, derive_seed(plan.seed, "baseline"))
+    if isinstance(splits, FixedSplit):
+        evaluation = evaluate(model, splits.validation, plan.scorer, share)
+        return evaluation.model, [(evaluation, splits.validation)]
+
+    trials, cutoffs = [], []
+    for seed in baseline_seeds(plan.seed):
+        training, validation = splits.split(seed)
+        fitted = fit(training, derive_seed(seed, "model"))
+        evaluation = evaluate(fitted, validation, plan.scorer, share)
+        if share is not None:
+            cutoffs.append(evaluation.model.threshold)
+        trials.append((replace(evaluation, model=None), validation))
+    if cutoffs:
+        # Its own scores would not do, as it was trained on every row.
+        model = with_cutoff(model, float(np.mean(cutoffs)), plan.recipe.pos_label)
+    return model, trials
+
+
+def _band(centre: float, tolerance: float | None) -> tuple[float, float] | None:
+    if tolerance is None:
+        return None
+    margin = float(tolerance) * min(centre, 1 - centre)
+    return max(0.0, centre - margin), min(1.0, centre + margin)
+
+
+def _best_constant(plan: Plan, rows: Dataset) -> float:
+    """Return the best score to be had without looking at the features."""
+    constants = [DummyClassifier(strategy="prior")] + [
+        DummyClassifier(strategy="constant", constant=[label]) for label in rows.classes
+    ]
+    scores = [-math.inf]
+    for constant in constants:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                constant.fit(rows.X, rows.y, sample_weight=rows.cohort.weights)
+                scores.append(evaluate(constant, rows, plan.scorer).score)
+        except Exception:
+            # A user's scorer may need something that only the real model has.
+            continue
+    return float(np.nanmax(scores))
+
+
+def _name(scoring: Any) -> str:
+    if scoring is None or isinstance(scoring, str):
+        return scoring or "accuracy"
+    text = repr(scoring)
+    return describe(scoring) if " at 0x" in text else text

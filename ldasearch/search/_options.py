@@ -1,0 +1,100 @@
+"""Check the options of a search, before any data is touched."""
+
+import math
+import os
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.metrics import get_scorer
+
+from ldasearch.disparity import MEASURES, check_disparity
+from ldasearch.stopping import IncreasingDensity, check_delta, check_gamma, check_rule
+
+if TYPE_CHECKING:
+    from ldasearch.search._search import LDASearchCV
+
+Test = Callable[[Any], bool]
+
+
+def _number(test: Test, kind: type = Real) -> Test:
+    # NaN fails every comparison, so each range refuses it.
+    return lambda v: isinstance(v, kind) and not isinstance(v, bool) and test(v)
+
+
+def _or_none(test: Test) -> Test:
+    return lambda value: value is None or test(value)
+
+
+def _or_word(word: str, test: Test) -> Test:
+    return lambda value: value == word if isinstance(value, str) else test(value)
+
+
+_inside_unit = _number(lambda v: 0 < v < 1)
+_count = _number(lambda v: v >= 1, Integral)
+_seed = _number(lambda v: 0 <= v < 2**32, Integral)
+
+_ALLOWED: dict[str, tuple[Test, str]] = {
+    "selection_rate": (
+        _or_none(_or_word("baseline", _inside_unit)),
+        "None, 'baseline' or a share above 0 and below 1",
+    ),
+    "rate_tolerance": (_or_none(_number(lambda v: v >= 0)), "None or at least 0"),
+    "scoring": (
+        lambda v: v is None or isinstance(v, str) or callable(v),
+        "None, the name of one scorer or a function scorer(estimator, X, y)",
+    ),
+    "tolerance": (_number(lambda v: v >= 0), "a number of at least 0"),
+    "min_score": (_or_none(_number(lambda v: v < math.inf)), "None or a number"),
+    "audit_size": (_number(lambda v: 0 <= v < 1), "a share of at least 0 and below 1"),
+    "validation_size": (_inside_unit, "a share above 0 and below 1"),
+    "subsample": (_number(lambda v: 0 < v <= 1), "a share above 0 and at most 1"),
+    "min_group_size": (_count, "an integer of at least 1"),
+    "max_iter": (_count, "an integer of at least 1"),
+    "max_time": (_or_none(_number(lambda v: v > 0)), "None or seconds above 0"),
+    "n_jobs": (_or_none(_number(bool, Integral)), "None or an integer other than 0"),
+    "random_state": (
+        _or_none(lambda v: isinstance(v, np.random.RandomState) or _seed(v)),
+        "None, an integer from 0 to 2**32 - 1 or a RandomState",
+    ),
+    "verbose": (lambda v: isinstance(v, Integral | np.bool_), "an integer or a bool"),
+    "error_score": (
+        _or_word("raise", _number(math.isnan)),
+        "nan, to reject a draw that fails, or 'raise' (a made-up score would void "
+        "the bound)",
+    ),
+    "warm_start": (lambda v: isinstance(v, bool | np.bool_), "True or False"),
+    "checkpoint": (
+        _or_none(lambda v: isinstance(v, str | os.PathLike) and v != ""),
+        "None or the path of a folder",
+    ),
+}
+
+
+def check_options(search: "LDASearchCV") -> None:
+    """Raise a ValueError for an option out of range, or for two that conflict."""
+    check_gamma(search.gamma)
+    check_delta(search.delta)
+    for name, (is_allowed, allowed) in _ALLOWED.items():
+        if not is_allowed(value := getattr(search, name)):
+            raise ValueError(f"{name} must be {allowed}, got {value!r}.")
+    get_scorer(search.scoring)
+    check_disparity(search.disparity, has_reference=search.reference_group is not None)
+
+    rule = check_rule(search.rule)
+    custom = callable(search.disparity)
+    if rule.name == "population" and (custom or not search.audit_size):
+        cause = "a disparity function" if custom else "audit_size=0"
+        raise ValueError(
+            f"rule='population' needs an exact interval from an audit set, which "
+            f"{cause} rules out. Use a built-in disparity and an audit_size above 0, "
+            "or another rule."
+        )
+    clipped = not custom and MEASURES[search.disparity].clipped
+    if clipped and isinstance(rule.assumption, IncreasingDensity):
+        raise ValueError(
+            f"IncreasingDensity is false for disparity={search.disparity!r}, which is "
+            "clipped so that losses pile up at 0. Drop the assumption, or use "
+            "disparity='gap'."
+        )

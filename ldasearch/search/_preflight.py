@@ -1,0 +1,115 @@
+"""Refuse, before the first fit, models that could not be certified."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import get_tags
+
+from ldasearch.models._cutoff import score_method
+from ldasearch.models._forwarding import (
+    declines_sample_weight,
+    last_step,
+    steps,
+    takes_sample_weight,
+)
+from ldasearch.models._reduction import ReductionClassifier, is_fairlearn, is_reduction
+from ldasearch.search._describe import fingerprint
+from ldasearch.search._recipe import Recipe, family, sample
+from ldasearch.search._seeding import parts
+
+
+def check_estimator_argument(name: str, estimator: Any) -> None:
+    """Refuse an `estimator` or a `baseline` that is not an instance of a model."""
+    is_model = hasattr(estimator, "fit") and hasattr(estimator, "get_params")
+    if isinstance(estimator, type) or not is_model:
+        raise TypeError(
+            f"{name} must be an instance of a classifier, such as "
+            f"LogisticRegression(), got {estimator!r}."
+        )
+
+
+def check_sampling(recipe: Recipe) -> None:
+    """Refuse a distribution whose values depend on anything but the seed."""
+    for space in recipe.spaces:
+        for name, values in space.items():
+            if not hasattr(values, "rvs"):
+                continue
+            first, second = (
+                fingerprint([sample({name: values}, rng) for _ in range(8)])
+                for rng in (np.random.RandomState(0), np.random.RandomState(0))
+            )
+            if first != second:
+                raise ValueError(
+                    f"param_distributions[{name!r}] gave different values for the same "
+                    "seed, so draws may not be independent. Its rvs method must "
+                    "depend on random_state alone, as those of scipy.stats do."
+                )
+
+
+def check_model(model: Any, *, role: str, weighted: bool, needs_scores: bool) -> None:
+    """Refuse a model that a search cannot train, or cannot hold to its options."""
+    is_frozen = isinstance(model, FrozenEstimator)
+    if is_frozen and role == "estimator":
+        raise ValueError(
+            "estimator is frozen, so no draw could differ from another. Pass the "
+            "unfrozen model as estimator, and the frozen one as baseline."
+        )
+    name = family(model)
+    for part, _ in parts(model, frozen=True):
+        if is_fairlearn(part, "postprocessing", "ThresholdOptimizer"):
+            raise ValueError(
+                "ThresholdOptimizer needs each person's protected attribute when it "
+                "decides, and a certified model may not. Use GapPenalizedClassifier or "
+                "ExponentiatedGradient, which need it only in training."
+            )
+    inner = model.estimator if is_frozen else model
+    _check_kind(inner, role, name)
+
+    if needs_scores and score_method(model) is None:
+        raise ValueError(
+            f"selection_rate puts a cut-off on scores, and the {role} {name} has no "
+            "predict_proba or decision_function. Set selection_rate=None, or use a "
+            "model with scores."
+        )
+    if weighted and not (is_frozen or declines_sample_weight(model)):
+        is_adapted = isinstance(last_step(model), ReductionClassifier)
+        if is_adapted or not takes_sample_weight(model):
+            raise ValueError(
+                f"sample_weight was given, but the {role} {name} cannot be trained "
+                "with it. Leave the weights out, or use a model that takes them."
+            )
+
+
+def _check_kind(model: Any, role: str, name: str) -> None:
+    step = last_step(model)
+    adapted = step.reduction if isinstance(step, ReductionClassifier) else None
+    if any(is_reduction(part) and part is not adapted for part, _ in parts(model)):
+        raise ValueError(
+            f"The {role} {name} has a Fairlearn reduction inside another estimator, "
+            "where it can be neither seeded nor cleared of training rows. Make the "
+            "reduction the outermost estimator, or the last step of a Pipeline."
+        )
+    if adapted is not None and adapted.sample_weight_name == "sample_weight":
+        if not takes_sample_weight(adapted.estimator):
+            raise ValueError(
+                f"The {role} {name} reweights rows, but the model inside it takes no "
+                "sample_weight. Use one that does."
+            )
+        return
+
+    # Not `is_classifier`: a home-made model often lacks the tag.
+    tags = get_tags(step) if isinstance(step, BaseEstimator) else None
+    kind = tags.estimator_type if tags else None
+    if kind not in (None, "classifier") or not hasattr(step, "predict"):
+        raise ValueError(
+            f"The {role} must be a classifier, or a Pipeline that ends in one, "
+            f"got {name}."
+        )
+    first = next(steps(model))[1]
+    if isinstance(first, BaseEstimator) and get_tags(first).input_tags.pairwise:
+        raise ValueError(
+            f"The {role} {name} takes a precomputed kernel or distances, which cannot "
+            "be split by rows. Give it the features instead."
+        )

@@ -1,0 +1,106 @@
+"""From a seed to an unfitted model."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import ParameterSampler
+
+from ldasearch.certificate._protocol import derive_seed
+from ldasearch.models._forwarding import last_step
+from ldasearch.models._reduction import ReductionClassifier, adapt_reduction
+from ldasearch.search._seeding import is_seed, prepare
+
+_MAX_VARIANTS = 200
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """An estimator, and the distributions of its parameters."""
+
+    estimator: Any
+    spaces: tuple[Mapping[str, Any], ...]
+    pos_label: Any
+
+    @classmethod
+    def of(cls, estimator: Any, distributions: Any, pos_label: Any) -> "Recipe":
+        """Check the form of `param_distributions`, and return the recipe."""
+        if distributions is None:
+            distributions = {}
+        # Only for its checks: given lists alone, it samples without replacement.
+        spaces = tuple(ParameterSampler(distributions, n_iter=1).param_distributions)
+        for name, values in (item for space in spaces for item in space.items()):
+            if not hasattr(values, "rvs") and not _is_list(values):
+                raise ValueError(
+                    f"param_distributions[{name!r}] must be a distribution or a list "
+                    f"with at least one value, got {values!r}."
+                )
+        return cls(estimator, spaces or ({},), pos_label)
+
+    def params(self, seed: int) -> dict[str, Any]:
+        """Sample the parameters of one draw."""
+        if not any(self.spaces):
+            return {}
+        rng = np.random.RandomState(derive_seed(seed, "params"))
+        return sample(self.spaces[rng.randint(len(self.spaces))], rng)
+
+    def model(self, params: dict[str, Any], seed: int) -> Any:
+        """Return the estimator with these parameters and with fresh seeds."""
+        model = clone(self.estimator)
+        if params:
+            model.set_params(**{k: clone(v, safe=False) for k, v in params.items()})
+        rng = np.random.RandomState(derive_seed(seed, "model"))
+        prepare(model, rng, keep_seeds=False)
+        if chosen := {name: value for name, value in params.items() if is_seed(name)}:
+            model.set_params(**chosen)
+        return adapt_reduction(model, self.pos_label, derive_seed(seed, "lots"))
+
+    def baseline(self, estimator: Any, seed: int) -> Any:
+        """Return the model to beat, with seeds only where it had none."""
+        model = clone(estimator)
+        prepare(model, np.random.RandomState(seed), keep_seeds=True)
+        return adapt_reduction(model, self.pos_label, derive_seed(seed, "lots"))
+
+    def variants(self) -> Iterator[Any]:
+        """Yield one model of each kind that a draw can be."""
+        for space in self.spaces:
+            params = sample(space, np.random.RandomState(0))
+            swapped = {
+                name: values
+                for name, values in space.items()
+                if _is_list(values) and any(hasattr(v, "get_params") for v in values)
+            }
+            choices = itertools.product(*swapped.values())
+            for choice in itertools.islice(choices, _MAX_VARIANTS):
+                yield self.model(params | dict(zip(swapped, choice, strict=True)), 0)
+
+
+def sample(space: Mapping[str, Any], rng: np.random.RandomState) -> dict[str, Any]:
+    """Take one value of each parameter, whatever was taken before."""
+    return {
+        name: values.rvs(random_state=rng)
+        if hasattr(values, "rvs")
+        else values[rng.randint(len(values))]
+        for name, values in sorted(space.items())
+    }
+
+
+def family(model: Any) -> str:
+    """Name the kind of a model, such as ``GridSearch(LogisticRegression)``."""
+    step = last_step(model)
+    if isinstance(step, ReductionClassifier):
+        return family(step.reduction)
+    inner = getattr(step, "estimator", None)
+    # A forest has an `estimator` too, but not one that the user chose.
+    chosen = isinstance(step, FrozenEstimator) or (
+        inner is not None and "estimator" in step.get_params(deep=False)
+    )
+    return type(step).__name__ + (f"({family(inner)})" if chosen else "")
+
+
+def _is_list(values: Any) -> bool:
+    return isinstance(values, list | tuple | range | np.ndarray) and len(values) > 0

@@ -1,0 +1,72 @@
+"""Check a certificate against the data, by fitting its two models again."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from ldasearch.certificate import Certificate
+from ldasearch.certificate._verify import agree
+from ldasearch.search._audit import audit
+from ldasearch.search._baseline import measure_baseline
+from ldasearch.search._data import check_data
+from ldasearch.search._draw import run_draw
+from ldasearch.search._options import check_options
+from ldasearch.search._plan import make_plan
+from ldasearch.search._seeding import one_thread
+
+if TYPE_CHECKING:
+    from ldasearch.search._search import LDASearchCV
+
+
+def reproduce(
+    search: "LDASearchCV",
+    certificate: Certificate,
+    X: Any,
+    y: Any,
+    *,
+    sensitive_features: Any,
+) -> list[str]:
+    """Refit the baseline and the winner, repeat the audit, and list what differs.
+
+    `search` gives the procedure, and is not changed. The seed is the certificate's.
+    """
+    check_options(search)
+    data = check_data(search, X, y, sensitive_features, None, None, {})
+    if data.hash() != certificate.data.hash:
+        return ["the data is not the data that was searched: its hash differs"]
+
+    plan, audit_set = make_plan(search, data, certificate.seed)
+    baseline, criteria = measure_baseline(search, plan)
+    index = certificate.winner.index
+    result = run_draw(plan, criteria, index, math.inf)
+    pairs: dict[str, tuple[Any, Any]] = {
+        "objective": (certificate.objective, plan.objective),
+        "criteria": (certificate.criteria, criteria),
+        f"draws[{index}]": (certificate.draws[index], result.outcome.draw),
+        "has an audit": (certificate.audit is not None, audit_set is not None),
+    }
+    stated = certificate.audit
+    if stated is not None and audit_set is not None and result.model is not None:
+        with one_thread():
+            found = audit(
+                plan, audit_set, result.model, baseline, stated.alpha, stated.looks
+            )
+        pairs["audit"] = (stated, found)
+    return [
+        difference
+        for name, pair in pairs.items()
+        for difference in _differences(name, *msgspec.to_builtins(pair))
+    ]
+
+
+def _differences(path: str, stated: Any, found: Any) -> Iterator[str]:
+    if isinstance(stated, dict) and isinstance(found, dict):
+        for key, value in stated.items():
+            yield from _differences(f"{path}.{key}", value, found[key])
+    elif isinstance(stated, tuple) and len(stated) == len(found or ()):
+        for position, pair in enumerate(zip(stated, found or (), strict=True)):
+            yield from _differences(f"{path}[{position}]", *pair)
+    elif not agree(stated, found):
+        yield f"{path} is stated as {stated!r}, but the data gives {found!r}"

@@ -1,0 +1,104 @@
+"""Fit one model, and measure it on held-out rows."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ldasearch.models._cutoff import (
+    favourable_scores,
+    find_cutoff,
+    score_method,
+    with_cutoff,
+)
+from ldasearch.models._forwarding import declines_sample_weight, fit_model, takes_groups
+from ldasearch.search._data import Dataset
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A model, with its cut-off if it was given one, and how it did."""
+
+    model: Any
+    decisions: NDArray[np.bool_]
+    score: float
+
+
+def train(model: Any, rows: Dataset) -> Any:
+    """Fit `model` in place on rows that it may alter, and return it."""
+    cohort = rows.cohort
+    return fit_model(
+        model,
+        rows.X,
+        rows.y,
+        sample_weight=None if declines_sample_weight(model) else cohort.weights,
+        sensitive_features=cohort.groups.values() if takes_groups(model) else None,
+        params=rows.fit_params,
+    )
+
+
+def decide(model: Any, rows: Dataset) -> NDArray[np.bool_]:
+    """Return whether the model gives each row the favourable outcome."""
+    labels = np.ravel(model.predict(rows.features()))
+    first, second = (labels == label for label in rows.classes.tolist())
+    if len(labels) != len(rows) or not (first | second).all():
+        raise ValueError(
+            f"{type(model).__name__} must predict one of the labels of y, "
+            f"{rows.classes.tolist()}, for each row. Check that it is a classifier "
+            "and, if it is frozen, that it was trained on the same labels."
+        )
+    return np.asarray(second if rows.classes[1] == rows.pos_label else first)
+
+
+def evaluate(
+    model: Any, rows: Dataset, scorer: Any, share: float | None = None
+) -> Evaluation:
+    """Score a fitted model, after giving it the cut-off that selects `share`."""
+    responses = {}
+    if share is None:
+        decisions = decide(model, rows)
+    else:
+        method = str(score_method(model))
+        responses[method] = getattr(model, method)(rows.features())
+        scores = favourable_scores(model, responses[method], rows.pos_label)
+        cutoff = find_cutoff(scores, share, rows.cohort.weights)
+        model, decisions = with_cutoff(model, cutoff, rows.pos_label), scores >= cutoff
+
+    if scorer is None:
+        accuracy = rows.cohort.share(decisions == rows.cohort.truth)
+        return Evaluation(model, decisions, accuracy)
+
+    is_second = decisions == (rows.classes[1] == rows.pos_label)
+    responses["predict"] = rows.classes[is_second.astype(int)]
+    params = dict(rows.score_params)
+    if rows.cohort.weights is not None:
+        params["sample_weight"] = rows.cohort.weights
+    # A user's own scorer may look inside the model, so it gets the real one.
+    is_standard = type(scorer).__module__.startswith("sklearn.")
+    shown = _Answered(model, responses) if is_standard else model
+    score = scorer(shown, rows.features(), rows.y, **params)
+    return Evaluation(model, decisions, float(score))
+
+
+class _Answered:
+    """Stands in for a model before a scorer, to spare a second prediction."""
+
+    def __init__(self, model: Any, responses: dict[str, Any]) -> None:
+        self._model = model
+        self._responses = responses
+
+    def __sklearn_tags__(self) -> Any:
+        return self._model.__sklearn_tags__()
+
+    def __getattr__(self, name: str) -> Any:
+        attribute = getattr(self._model, name)
+        if name not in self._responses:
+            return attribute
+        return functools.wraps(attribute)(lambda X: self._responses[name])
+
+
+def finite(value: Any) -> float | None:
+    """Return a number as it is recorded: None if it is undefined."""
+    return float(value) if np.isfinite(value) else None

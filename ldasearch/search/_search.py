@@ -1,0 +1,362 @@
+"""The meta-estimator."""
+
+import copy
+import time
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin
+from sklearn.metrics import get_scorer
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ldasearch.models._reduction import adapt_reduction, is_reduction
+from ldasearch.search._checkpoint import CheckpointWriteError, open_checkpoint
+from ldasearch.search._data import Dataset, check_data
+from ldasearch.search._history import identify
+from ldasearch.search._interrupts import Interrupts
+from ldasearch.search._issue import issue_certificate, warn_of_weaknesses
+from ldasearch.search._options import check_options
+from ldasearch.search._results import tabulate
+from ldasearch.search._resume import given_seed, last_fit, start_run
+from ldasearch.search._run import Run
+from ldasearch.search._seeding import parts
+from ldasearch.search._stream import check_backend
+from ldasearch.stopping import Rule
+
+
+def _model_has(method: str) -> Callable[["LDASearchCV"], bool]:
+    def check(search: "LDASearchCV") -> bool:
+        if hasattr(search, "best_estimator_"):
+            return hasattr(search.best_estimator_, method)
+        return hasattr(adapt_reduction(search.estimator, 1, 0), method)
+
+    return check
+
+
+class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
+    """Search for a less discriminatory model, until one more is not worth its cost.
+
+    The estimator is trained again and again with fresh seeds, rows and parameters.
+    Draws that are less accurate than the floor are rejected, and of the others the one
+    with the smallest disparity is kept. The search stops once, with confidence
+    ``1 - delta``, one more accepted draw is expected to lower it by less than `gamma`.
+
+    Parameters
+    ----------
+    estimator : classifier, Pipeline or Fairlearn reduction
+        The model to train, on a binary target. Every seed in it is set afresh in each
+        draw. Put preprocessing inside it, so that no step sees the audit rows.
+    param_distributions : dict or list of dicts, default=None
+        As in ``RandomizedSearchCV``, but always sampled with replacement.
+    gamma : float, default=0.01
+        The fall in disparity that would just pay for one more accepted model; see
+        `gamma_from_costs`.
+    delta : float, default=0.05
+        The chance that the certificate is wrong.
+    rule : str or rule object, default="anytime"
+        ``"anytime"``, ``"iterated_log"``, ``"targeted"``, ``"adaptive"``,
+        ``"population"``, or a rule from `ldasearch.stopping` with options.
+    disparity : str or callable, default="gap"
+        ``"gap"``, ``"shortfall"``, ``"relative_gap"``, ``"equal_opportunity"``,
+        ``"equalized_odds"``, or ``f(y_true, y_pred, *, sensitive_features)`` into
+        [0, 1], lower being better. It gets 0/1 values with 1 as the favourable
+        outcome, and ``sample_weight`` if there is one.
+    reference_group : label, default=None
+        The group that the others are compared with; a tuple for an intersection.
+    pos_label : label, default=None
+        The favourable outcome; ``classes_[1]`` if None. Required if the result depends
+        on it, unless the labels are 0/1, -1/1 or booleans.
+    selection_rate : float or "baseline", default=None
+        Give each draw the cut-off on its scores that selects this share of the
+        validation set. A number applies to the baseline too.
+    rate_tolerance : float or None, default=0.25
+        Reject a draw whose share of the rarer decision is further than this,
+        relatively, from the baseline's or from `selection_rate`. None rejects only
+        draws that select nobody or everybody.
+    scoring : str or callable, default=None
+        A scikit-learn scorer; accuracy if None.
+    baseline : classifier, default=None
+        The model to beat; `estimator` as given if None. A ``FrozenEstimator`` is used
+        as it is, and must not have been trained on these rows.
+    tolerance : float, default=0.01
+        How far the floor lies below the baseline's score.
+    min_score : float, default=None
+        The floor itself, in place of `tolerance`.
+    audit_size : float, default=0.2
+        The share of the rows, or of a ``PredefinedSplit``'s test fold, that is set
+        aside for the audit. 0 turns the audit off.
+    cv : splitter, default=None
+        None for one validation set; a shuffling splitter for a fresh split in every
+        draw; or a ``PredefinedSplit`` with one test fold, which then supplies both the
+        validation set and the audit set.
+    validation_size : float, default=0.25
+        With ``cv=None``, the validation set's share of the rows left after the audit.
+    subsample : float, default=0.8
+        With a fixed validation set, the share of the training rows that a draw takes.
+    min_group_size : int, default=30
+        A group with fewer rows than this behind its rate in the validation set is left
+        out of the objective, with a warning.
+    max_iter : int, default=10_000
+        The most draws, in all calls together. A search that uses them up keeps its
+        best model but is not certified.
+    max_time : float, default=None
+        The same, in seconds for each call of `fit`. Fits under way are finished.
+    n_jobs : int, default=None
+        The number of draws to make at once; -1 for one on each core. Each draw runs on
+        one thread, and the result does not depend on this.
+    random_state : int, RandomState or None, default=None
+        The seed of the search. One that is drawn goes on the certificate.
+    verbose : int, default=0
+        Above 0, show a progress bar on standard error.
+    error_score : nan or "raise", default=nan
+        Whether a draw that raises an error is rejected, or ends the search.
+    warm_start : bool, default=False
+        Go on from the last `fit`, with a lower `gamma` or a larger budget.
+    checkpoint : path, default=None
+        A folder in which every draw is saved, so that the same call goes on after a
+        crash. It holds pickles, so use only a folder that you trust.
+
+    Attributes
+    ----------
+    best_estimator_ : classifier
+        The very model that was scored; it is not refitted on all rows.
+    best_index_ : int
+        Its row in `cv_results_`.
+    best_params_ : dict
+        Its values from `param_distributions`.
+    best_score_, best_disparity_ : float
+        Its figures on the validation set. Report ``certificate_.audit`` instead.
+    baseline_estimator_ : classifier
+        The fitted baseline.
+    certificate_ : Certificate
+        What was certified, and the evidence.
+    cv_results_ : dict of arrays
+        A row for each draw, ready for ``pandas.DataFrame``.
+    n_iter_ : int
+        The number of draws, accepted or not.
+    classes_ : ndarray
+        The two labels.
+    n_features_in_ : int
+        The number of columns of `X`, if it has columns.
+    feature_names_in_ : ndarray of str
+        Their names, if they are all strings.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_classification
+    >>> from sklearn.tree import DecisionTreeClassifier
+    >>> from ldasearch import LDASearchCV
+    >>> X, y = make_classification(2000, random_state=0)
+    >>> group = X[:, 0] > 0
+    >>> search = LDASearchCV(DecisionTreeClassifier(max_depth=3), random_state=0)
+    >>> search.fit(X[:, 1:], y, sensitive_features=group).certificate_.certified
+    True
+    >>> search.predict(X[:3, 1:]).shape
+    (3,)
+    """
+
+    __metadata_request__fit: ClassVar = {
+        "sensitive_features": True,
+        "groups": True,
+        "sample_weight": True,
+    }
+
+    # The command line turns this off, so that it never loads a pickle.
+    _checkpoint_models = True
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any = None,
+        *,
+        gamma: float = 0.01,
+        delta: float = 0.05,
+        rule: str | Rule = "anytime",
+        disparity: str | Callable[..., float] = "gap",
+        reference_group: Any = None,
+        pos_label: Any = None,
+        selection_rate: float | Literal["baseline"] | None = None,
+        rate_tolerance: float | None = 0.25,
+        scoring: str | Callable[..., float] | None = None,
+        baseline: Any = None,
+        tolerance: float = 0.01,
+        min_score: float | None = None,
+        audit_size: float = 0.2,
+        cv: Any = None,
+        validation_size: float = 0.25,
+        subsample: float = 0.8,
+        min_group_size: int = 30,
+        max_iter: int = 10_000,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+        verbose: int = 0,
+        error_score: float | Literal["raise"] = np.nan,
+        warm_start: bool = False,
+        checkpoint: Any = None,
+    ) -> None:
+        self.estimator = estimator
+        self.param_distributions = param_distributions
+        self.gamma = gamma
+        self.delta = delta
+        self.rule = rule
+        self.disparity = disparity
+        self.reference_group = reference_group
+        self.pos_label = pos_label
+        self.selection_rate = selection_rate
+        self.rate_tolerance = rate_tolerance
+        self.scoring = scoring
+        self.baseline = baseline
+        self.tolerance = tolerance
+        self.min_score = min_score
+        self.audit_size = audit_size
+        self.cv = cv
+        self.validation_size = validation_size
+        self.subsample = subsample
+        self.min_group_size = min_group_size
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.error_score = error_score
+        self.warm_start = warm_start
+        self.checkpoint = checkpoint
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        sensitive_features: Any = None,
+        groups: Any = None,
+        sample_weight: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Run the search.
+
+        If Ctrl-C or an error ends it, that is raised again once the estimator holds
+        its best model so far and an uncertified certificate.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, ...)
+            The features. They reach the estimator in the container that they came in.
+        y : array-like of shape (n_samples,)
+            Two labels.
+        sensitive_features : array-like of shape (n_samples,) or (n_samples, n_columns)
+            Each row's group, matched by position. Several columns mean their
+            intersections. A row with a missing group is left out of the rates only.
+        groups : array-like of shape (n_samples,), default=None
+            Clusters, such as households, to keep on one side of every split.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights for training, scores and rates.
+        **params
+            Passed to the estimator's ``fit``, or routed if metadata routing is on.
+
+        Returns
+        -------
+        self : LDASearchCV
+            The fitted search.
+        """
+        started, interrupts = time.monotonic(), Interrupts()
+        check_options(self)
+        check_backend(self.n_jobs)
+        data = check_data(self, X, y, sensitive_features, groups, sample_weight, params)
+        identity = identify(self, data)
+        earlier = last_fit(self, identity)
+        folder = open_checkpoint(
+            self.checkpoint, identity, given_seed(self), models=self._checkpoint_models
+        )
+
+        with folder as checkpoint, interrupts.watched():
+            run = start_run(self, data, identity, earlier, checkpoint, interrupts.check)
+            try:
+                run.draw_until_stop(started, interrupts)
+            except CheckpointWriteError:
+                # The work is in the folder, where a look at the audit cannot be noted.
+                raise
+            except BaseException:
+                if run.accepted:
+                    self._conclude(run, data)
+                raise
+            self._conclude(run, data)
+
+        warn_of_weaknesses(self.certificate_, run)
+        return self
+
+    def _conclude(self, run: Run, data: Dataset) -> None:
+        """Audit and certify, and only then replace what an earlier fit left."""
+        run.record_stop()
+        certificate, results = issue_certificate(run, data), tabulate(run)
+        vars(self).pop("n_features_in_", None)
+        validate_data(self, data.X, skip_check_array=True)
+        self._history = run.history
+        self.certificate_ = certificate
+        self.cv_results_ = results
+        self.best_estimator_ = run.incumbent
+        self.best_index_ = run.best_index
+        self.best_params_ = results["params"][run.best_index]
+        self.best_score_ = certificate.draws[run.best_index].score
+        self.best_disparity_ = certificate.disparity
+        self.baseline_estimator_ = run.baseline
+        self.n_iter_ = len(certificate.draws)
+        self.classes_ = data.classes
+
+    def predict(self, X: Any) -> Any:
+        """Return the chosen model's decisions. No protected attribute is needed."""
+        check_is_fitted(self)
+        return self.best_estimator_.predict(X)
+
+    @available_if(_model_has("predict_proba"))
+    def predict_proba(self, X: Any) -> Any:
+        """Return the chosen model's probabilities, which know of no cut-off."""
+        check_is_fitted(self)
+        return self.best_estimator_.predict_proba(X)
+
+    @available_if(_model_has("decision_function"))
+    def decision_function(self, X: Any) -> Any:
+        """Return the chosen model's scores, which know of no cut-off."""
+        check_is_fitted(self)
+        return self.best_estimator_.decision_function(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the chosen model's score under `scoring`."""
+        check_is_fitted(self)
+        if self.scoring is None:
+            return float(super().score(X, y, sample_weight))
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return float(get_scorer(self.scoring)(self.best_estimator_, X, y, **weights))
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return how `fit` takes metadata, and hands it to the estimator and scorer."""
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        to_fit = MethodMapping().add(caller="fit", callee="fit")
+        router.add(estimator=self.estimator, method_mapping=to_fit)
+        # A scorer given by name can request nothing; it gets the weights regardless.
+        if callable(self.scoring):
+            to_score = MethodMapping().add(caller="fit", callee="score")
+            router.add(scorer=self.scoring, method_mapping=to_score)
+        return router
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        if isinstance(self.estimator, BaseEstimator):
+            tags.input_tags = copy.copy(get_tags(self.estimator).input_tags)
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: dict[str, Any] = super().__getstate__()
+        # A reduction that the user fitted before passing it holds its training rows.
+        given = [self.estimator, self.param_distributions, self.baseline]
+        rows = {
+            id(part.constraints_): None
+            for part, _ in parts(given, frozen=True)
+            if is_reduction(part) and getattr(part, "constraints_", None) is not None
+        }
+        return copy.deepcopy(state, rows) if rows else state

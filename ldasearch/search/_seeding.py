@@ -1,0 +1,112 @@
+"""Give every random part of a model a seed, and every model one thread."""
+
+import functools
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from joblib import parallel_config
+from sklearn.frozen import FrozenEstimator
+from threadpoolctl import ThreadpoolController
+
+# Beyond `random_state`, this catches the aliases of the boosting libraries.
+_SEED = re.compile(r"(.*__)?(random_state|(\w+_)?seed)")
+_MAIN_SEEDS = ("random_state", "seed", "random_seed")
+
+
+def is_seed(name: str) -> bool:
+    """Whether a parameter, nested or not, is a seed."""
+    return bool(_SEED.fullmatch(name))
+
+
+def is_shuffling_splitter(value: Any) -> bool:
+    """Whether this is a splitter whose splits change with its seed."""
+    is_seeded = hasattr(value, "split") and hasattr(value, "random_state")
+    return is_seeded and bool(getattr(value, "shuffle", True))
+
+
+def parts(value: Any, *, frozen: bool = False) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Yield each estimator and shuffling splitter in `value`, with its parameters.
+
+    Frozen estimators are shared between clones, so they are entered only on request.
+    """
+    children: Any = ()
+    if isinstance(value, dict):
+        children = value.values()
+    elif isinstance(value, list | tuple):
+        children = value
+    elif isinstance(value, type) or (isinstance(value, FrozenEstimator) and not frozen):
+        return
+    elif hasattr(value, "get_params"):
+        params = value.get_params(deep=False)
+        yield value, params
+        children = params.values()
+    elif is_shuffling_splitter(value):
+        yield value, {"random_state": value.random_state}
+    for child in children:
+        if not isinstance(child, str | int | float | None):
+            yield from parts(child, frozen=frozen)
+
+
+def seed_names(part: Any, params: dict[str, Any]) -> list[str]:
+    """Return the names of the seeds that one of the `parts` takes."""
+    names = sorted(k for k, v in params.items() if is_seed(k) and type(v) is not bool)
+    # CatBoost lists only the parameters that were set.
+    return names or (["random_seed"] if _library(part) == "catboost" else [])
+
+
+def prepare(model: Any, rng: np.random.RandomState, *, keep_seeds: bool) -> None:
+    """Seed every part of an unfitted model, and stop it from taking all the cores."""
+    for part, params in parts(model):
+        has_seed = any(params.get(name) is not None for name in _MAIN_SEEDS)
+        changes: dict[str, Any] = _thread_options(part, params)
+        for name in seed_names(part, params):
+            if not (keep_seeds and (has_seed or params.get(name) is not None)):
+                changes[name] = int(rng.randint(2**31 - 1))
+        if not hasattr(part, "set_params"):
+            vars(part).update(changes)
+        elif changes:
+            part.set_params(**changes)
+
+
+def _library(part: Any) -> str | None:
+    packages = {cls.__module__.partition(".")[0] for cls in type(part).__mro__}
+    return min(packages & {"catboost", "lightgbm", "xgboost"}, default=None)
+
+
+def _thread_options(part: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """Override only the default of these libraries, which is to use every core."""
+    library = _library(part)
+    name = "thread_count" if library == "catboost" else "n_jobs"
+    options: dict[str, Any] = {}
+    if library and (params.get(name) or 0) <= 0:
+        options[name] = 1
+    if library == "catboost" and "allow_writing_files" not in params:
+        # Draws that run together would write their logs to the same folder.
+        options["allow_writing_files"] = False
+    return options
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> ThreadpoolController:
+    # Finding the pools takes milliseconds, and only an import can add one.
+    return ThreadpoolController()
+
+
+def native_threads_limited() -> Any:
+    """Return a context in which BLAS and OpenMP use one thread."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run models on one thread.
+
+    Sums depend on how they are shared between threads, so this is what makes a draw
+    the same for every `n_jobs`. It also keeps workers off each other's cores.
+    """
+    with native_threads_limited(), parallel_config(backend="sequential"):
+        yield

@@ -1,0 +1,179 @@
+"""Divide the rows into an audit set, validation rows and training rows."""
+
+import copy
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.model_selection import PredefinedSplit
+from sklearn.utils.metadata_routing import get_routing_for_object
+
+from ldasearch.certificate._protocol import derive_seed
+from ldasearch.search._data import Dataset
+from ldasearch.search._seeding import is_shuffling_splitter
+
+if TYPE_CHECKING:
+    from ldasearch.search._search import LDASearchCV
+
+Rows = NDArray[np.intp]
+
+# RandomState and not Generator, here and in every draw: NumPy keeps its streams the
+# same in all versions, so a recorded seed goes on meaning the same rows.
+Random = np.random.RandomState
+
+
+@dataclass(frozen=True)
+class FixedSplit:
+    """One validation set for all draws, each trained on a fresh subsample."""
+
+    training: Dataset
+    validation: Dataset
+    subsample: float
+
+    def split(self, seed: int) -> tuple[Dataset, Dataset]:
+        """Return the training and validation rows of one draw."""
+        size = len(self.training)
+        kept = np.zeros(size, dtype=bool)
+        kept[Random(seed).permutation(size)[: max(1, round(self.subsample * size))]] = 1
+        return self.training.take(np.flatnonzero(kept)), self.validation
+
+    def validation_of(self, seed: int) -> Dataset:
+        """Return the validation rows of one draw."""
+        return self.validation
+
+
+@dataclass(frozen=True)
+class RandomSplit:
+    """A fresh split for every draw: the first that a splitter makes."""
+
+    training: Dataset
+    splitter: Any
+
+    def split(self, seed: int) -> tuple[Dataset, Dataset]:
+        """Return the training and validation rows of one draw."""
+        train, test = self._rows(seed)
+        return self.training.take(train), self.training.take(test)
+
+    def validation_of(self, seed: int) -> Dataset:
+        """Return the validation rows of one draw."""
+        return self.training.take(self._rows(seed)[1])
+
+    def _rows(self, seed: int) -> tuple[Rows, Rows]:
+        splitter = copy.deepcopy(self.splitter)
+        splitter.random_state = seed
+        data, clusters = self.training, self.training.cohort.clusters
+        train, test = next(iter(splitter.split(data.X, data.y, clusters)))
+        _check_apart(
+            np.arange(len(data)) if clusters is None else clusters, train, test
+        )
+        return train, test
+
+
+Splits = FixedSplit | RandomSplit
+
+
+def set_aside(
+    search: "LDASearchCV", data: Dataset, seed: int
+) -> tuple[Splits, Dataset | None]:
+    """Set the audit rows aside, and return how draws share out the others."""
+    cv, cohort = search.cv, data.cohort
+    rng = Random(derive_seed(seed, "audit"))
+    everyone = np.arange(len(data))
+    is_predefined = isinstance(cv, PredefinedSplit)
+    if is_predefined:
+        training, pool = _predefined_rows(cv, data)
+    else:
+        _check_splitter(cv, clustered=cohort.clusters is not None)
+        pool = everyone
+
+    # Not by label: the audit's intervals take each group's rows to be a plain sample.
+    audit, rest = _sample(pool, search.audit_size, cohort.groups.codes, data, rng)
+    if search.audit_size:
+        _check_size("audit set", audit, "Raise audit_size, or set it to 0")
+    audit_set = data.take(audit) if search.audit_size else None
+    if cv is not None and not is_predefined:
+        return RandomSplit(data.take(rest), cv), audit_set
+
+    if is_predefined:
+        validation = rest
+    else:
+        strata = 2 * cohort.groups.codes + cohort.truth
+        validation, training = _sample(rest, search.validation_size, strata, data, rng)
+    _check_size("validation set", validation, "Raise validation_size")
+    _check_size("training set", training, "Lower audit_size or validation_size")
+    fixed = FixedSplit(data.take(training), data.take(validation), search.subsample)
+    return fixed, audit_set
+
+
+def _sample(
+    rows: Rows, share: float, strata: Rows, data: Dataset, rng: Random
+) -> tuple[Rows, Rows]:
+    """Return a share of the rows in each stratum, in whole clusters, and the rest.
+
+    Units are shuffled within strata and taken at even steps, which unlike
+    `train_test_split` copes with clusters and with strata of one.
+    """
+    clusters = data.cohort.clusters
+    units = rows if clusters is None else clusters[rows]
+    _, first, unit_of_row = np.unique(units, return_index=True, return_inverse=True)
+    order = np.lexsort((rng.permutation(len(first)), strata[rows][first]))
+    steps = np.floor(share * np.arange(len(first) + 1) + rng.uniform())
+    taken = np.zeros(len(first), dtype=bool)
+    taken[order] = np.diff(steps) > 0
+    return rows[taken[unit_of_row]], rows[~taken[unit_of_row]]
+
+
+def _check_size(name: str, rows: Rows, remedy: str) -> None:
+    if not len(rows):
+        raise ValueError(
+            f"The {name} would have no rows. {remedy}, or bring more data."
+        )
+
+
+def _check_splitter(cv: Any, *, clustered: bool) -> None:
+    if cv is None:
+        return
+    if not is_shuffling_splitter(cv):
+        raise ValueError(
+            f"cv must give each draw a random split, which {type(cv).__name__} does "
+            "not. Use None for one validation set, a shuffling splitter such as "
+            "ShuffleSplit(test_size=0.3), or a PredefinedSplit with one test fold."
+        )
+    if not hasattr(cv, "get_metadata_routing"):
+        return
+    uses_groups = bool(get_routing_for_object(cv).consumes("split", ["groups"]))
+    if clustered and not uses_groups:
+        raise ValueError(
+            f"cv={type(cv).__name__} ignores groups, so it would put a cluster on "
+            "both sides of a split. Use GroupShuffleSplit, or cv=None."
+        )
+    if uses_groups and not clustered:
+        raise ValueError(
+            f"cv={type(cv).__name__} needs each row's cluster: pass groups to fit."
+        )
+
+
+def _predefined_rows(cv: PredefinedSplit, data: Dataset) -> tuple[Rows, Rows]:
+    if len(cv.test_fold) != len(data):
+        raise ValueError(
+            f"The PredefinedSplit covers {len(cv.test_fold)} rows but X has "
+            f"{len(data)}. Index it on all the rows that are passed to fit."
+        )
+    if cv.get_n_splits() != 1:
+        raise ValueError(
+            f"The PredefinedSplit has {cv.get_n_splits()} test folds and needs one: "
+            "mark training rows with -1 and held-out rows with 0."
+        )
+    train, test = next(cv.split())
+    if data.cohort.clusters is not None:
+        _check_apart(data.cohort.clusters, train, test)
+    return train, test
+
+
+def _check_apart(units: Rows, train: Rows, test: Rows) -> None:
+    if np.isin(units[test], units[train]).any():
+        raise ValueError(
+            "cv puts a row, or a cluster of groups, on both sides of a split. Use a "
+            "split that keeps each cluster on one side, such as GroupShuffleSplit."
+        )

@@ -1,0 +1,154 @@
+"""Make draws in parallel, and hand them over strictly in order."""
+
+import functools
+import itertools
+import pickle
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
+from numpy.typing import NDArray
+from sklearn.utils.parallel import Parallel, delayed
+
+from ldasearch.certificate._parts import Criteria
+from ldasearch.search._draw import Result, is_machine_failure, run_draw
+from ldasearch.search._plan import Plan
+from ldasearch.search._seeding import native_threads_limited
+
+MAX_ATTEMPTS = 4
+
+# The index of a draw, and the incumbent's loss when it was sent out.
+Task = tuple[int, float]
+Results = Generator[Result, None, None]
+
+_unpacked: dict[str, tuple[Plan, Criteria]] = {}
+
+
+def check_backend(n_jobs: int | None) -> None:
+    """Refuse a joblib backend that gives results only once all are in."""
+    backend, _ = get_active_backend()
+    if effective_n_jobs(n_jobs) > 1 and not backend.supports_return_generator:
+        raise ValueError(
+            f"joblib's {type(backend).__name__} cannot return results as they come, "
+            "which a search needs in order to stop. Use the default backend ('loky'), "
+            "'threading' or 'dask'."
+        )
+
+
+@dataclass
+class Stream:
+    """A source of draws, on whichever joblib backend is active.
+
+    Attributes
+    ----------
+    is_wanted : callable
+        Whether the search still wants draws.
+    to_beat : callable
+        The incumbent's loss. It only falls, so a stale value does no harm.
+    """
+
+    plan: Plan
+    criteria: Criteria
+    n_jobs: int | None
+    is_wanted: Callable[[], bool]
+    to_beat: Callable[[], float]
+
+    def results(self, start: int, stop: int) -> Results:
+        """Yield draws `start` to `stop` while they are wanted, skipping none."""
+        failures = 0
+        while start < stop and self.is_wanted():
+            # After a failure the next draw runs alone, with all the memory, and
+            # where no other draw can be to blame.
+            indices = range(start, start + 1 if failures else stop)
+            wanted = itertools.takewhile(lambda _: self.is_wanted(), indices)
+            tasks = ((index, self.to_beat()) for index in wanted)
+            try:
+                with closing(self._run(tasks)) as results:
+                    for result in results:
+                        start, failures = start + 1, 0
+                        yield result
+            except Exception as error:
+                if not self.is_wanted():
+                    return
+                failures += 1
+                _raise_unless_worth_retrying(error, start, failures)
+
+    def _run(self, tasks: Iterable[Task]) -> Results:
+        backend, _ = get_active_backend()
+        if type(backend).__name__ == "DaskDistributedBackend":
+            return self._on_dask(backend, tasks)
+        if effective_n_jobs(self.n_jobs) > 1:
+            return self._on_joblib(tasks)
+        return (run_draw(self.plan, self.criteria, *task) for task in tasks)
+
+    @functools.cached_property
+    def _parcel(self) -> tuple[str, NDArray[np.uint8]]:
+        # As one array, which joblib maps into the workers' memory and Dask scatters,
+        # where a frame would be pickled again for every task.
+        packed = cloudpickle.dumps((self.plan, self.criteria))
+        return uuid.uuid4().hex, np.frombuffer(packed, dtype=np.uint8)
+
+    def _on_joblib(self, tasks: Iterable[Task]) -> Results:
+        parcel = self._parcel
+        parallel = Parallel(
+            self.n_jobs, return_as="generator", batch_size=1, pre_dispatch="1.5*n_jobs"
+        )
+        # Under threads, a draw that ends must not lift the limit for the others.
+        with native_threads_limited():
+            results = parallel(delayed(_work)(*parcel, *task) for task in tasks)
+            try:
+                # Drained past the stop, since closing it would kill the workers.
+                yield from (pickle.loads(each) for each in results if self.is_wanted())
+            finally:
+                with warnings.catch_warnings(action="ignore"):
+                    results.close()
+                _unpacked.pop(parcel[0], None)
+
+    def _on_dask(self, backend: Any, tasks: Iterable[Task]) -> Results:
+        # Not through joblib, which waits for ever on a task whose workers all died.
+        from ldasearch.search._dask import map_in_order
+
+        token, packed = self._parcel
+        work = functools.partial(_work, token)
+        try:
+            with (
+                backend.retrieval_context(),
+                closing(map_in_order(backend.client, work, packed, tasks)) as results,
+            ):
+                for result in results:
+                    yield pickle.loads(result)
+                    if not self.is_wanted():
+                        return
+        finally:
+            _unpacked.pop(token, None)
+
+
+def _work(token: str, packed: NDArray[np.uint8], index: int, to_beat: float) -> bytes:
+    """Make one draw in a worker, which unpacks each search's data only once."""
+    if (contents := _unpacked.get(token)) is None:
+        _unpacked.clear()
+        contents = _unpacked[token] = pickle.loads(packed.data)
+    return bytes(cloudpickle.dumps(run_draw(*contents, index, to_beat)))
+
+
+def _raise_unless_worth_retrying(error: Exception, index: int, failures: int) -> None:
+    if not is_machine_failure(error):
+        raise error
+    if failures == MAX_ATTEMPTS:
+        error.add_note(
+            f"Draw {index} was tried {failures} times. This looks like a failure of "
+            "the machine, and skipping the draw would void the bound, so the search "
+            "stops. Remove the cause, for example with more memory or a lower n_jobs, "
+            "and go on with warm_start=True or the same checkpoint."
+        )
+        raise error
+    cause = "A worker died" if isinstance(error, BrokenExecutor) else repr(error)
+    warnings.warn(f"{cause}; draw {index} is tried again.", stacklevel=2)
