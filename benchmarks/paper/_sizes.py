@@ -1,0 +1,73 @@
+"""How much of the paper's experiment to run."""
+
+from dataclasses import dataclass
+
+from benchmarks.paper._models import MODELS
+
+
+@dataclass(frozen=True)
+class Plan:
+    """For one population and model class: the samples, and the models in each pool.
+
+    `default_models` is the size of the pool under the default split scheme, which
+    is built for the first `default_samples` samples.
+    """
+
+    samples: int
+    models: int
+    default_samples: int = 0
+    default_models: int = 0
+
+
+@dataclass(frozen=True)
+class Size:
+    """A plan for each model class, and the searches simulated on each pool.
+
+    The stand-ins have plans of their own, since only Adult can be held against the
+    paper. Searches at the smaller γ are ten times as long, so there are fewer.
+    """
+
+    adult: dict[str, Plan]
+    stand_ins: dict[str, Plan]
+    searches: int
+    long_searches: int
+
+
+_FULL = {
+    model: Plan(45, 5_000) if model.startswith("FL-") else Plan(45, 5_000, 45, 200)
+    for model in MODELS
+}
+
+SIZES = {
+    "tiny": Size(
+        adult={
+            "LR": Plan(2, 12, 2, 8),
+            "RF": Plan(2, 6, 2, 4),
+            "FL-LR": Plan(1, 2),
+        },
+        stand_ins={},
+        searches=10,
+        long_searches=2,
+    ),
+    "default": Size(
+        adult={
+            "LR": Plan(20, 200, 20, 60),
+            "RF": Plan(20, 100, 20, 60),
+            "GBT": Plan(8, 20, 3, 20),
+            "FL-LR": Plan(6, 20),
+            "FL-RF": Plan(4, 15),
+            "FL-GBT": Plan(4, 6),
+        },
+        stand_ins={
+            "LR": Plan(8, 200, 8, 60),
+            "RF": Plan(8, 100, 8, 60),
+            "GBT": Plan(3, 20, 3, 20),
+            "FL-LR": Plan(3, 20),
+            "FL-RF": Plan(2, 15),
+            "FL-GBT": Plan(2, 6),
+        },
+        searches=200,
+        long_searches=20,
+    ),
+    "full": Size(adult=_FULL, stand_ins=_FULL, searches=5_000, long_searches=500),
+}
