@@ -6,6 +6,8 @@ import pytest
 from fairlearn.metrics import demographic_parity_difference
 from matplotlib.image import imread
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import ShuffleSplit
 
 from benchmarks import paper
 from benchmarks.paper.__main__ import main
@@ -16,6 +18,7 @@ from benchmarks.paper._pools import (
     AUDIT_SETS,
     Pool,
     build_pool,
+    draw_sample,
     draw_split,
 )
 from benchmarks.paper._populations import load_population
@@ -26,6 +29,7 @@ from benchmarks.paper._searches import (
     simulate,
     true_gain,
 )
+from ldasearch import LDASearchCV
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +91,54 @@ def test_a_pool_records_what_fairlearn_measures(adult, scheme, tmp_path):
         )
         assert pool.gap(name) == pytest.approx([gap])
         assert pool.accuracy(name) == pytest.approx([model.score(X, y)])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("scheme", "options"),
+    [("default", {}), ("paper", {"cv": ShuffleSplit(test_size=0.3), "audit_size": 0})],
+)
+def test_pools_are_split_as_ldasearchcv_splits(adult, scheme, options):
+    # Without the rows that were sampled twice, so that sets can be told apart.
+    sample = draw_sample(adult, 0)
+    rows, copies = np.unique(sample, return_counts=True)
+    once = set(rows[copies == 1])
+    trained, scored = [], []
+
+    class Watched(LogisticRegression):
+        def fit(self, X, y):
+            trained.append(X[:, -1].astype(int))
+            return super().fit(X[:, :-1], y)
+
+        def predict(self, X):
+            scored.append((len(trained), X[:, -1].astype(int)))
+            return super().predict(X[:, :-1])
+
+    search = LDASearchCV(
+        Watched(), gamma=1e-6, max_iter=2, min_score=0, rate_tolerance=None, **options
+    ).set_params(random_state=0)
+    X = np.column_stack([adult.X[sample], sample])
+    search.fit(X, adult.y[sample], sensitive_features=adult.group[sample])
+    first_scored = dict(reversed(scored))
+    theirs = [
+        (trained[k - 1], first_scored[k]) for k in (len(trained) - 1, len(trained))
+    ]
+    splits = [draw_split(adult, scheme, 0, np.random.default_rng(k)) for k in range(2)]
+    ours = [(split.train, split.measured) for split in splits]
+
+    def sizes(draws):
+        return [len(part) for draw in draws for part in draw]
+
+    def overlaps(draws):
+        parts = [set(part) & once for draw in draws for part in draw]
+        return np.array([[len(a & b) / len(a) for a in parts] for b in parts])
+
+    assert sizes(ours) == sizes(theirs)
+    assert_allclose(overlaps(ours), overlaps(theirs), atol=0.05)
+    if scheme == "default":
+        audited = [group.n_rows for group in search.certificate_.audit.groups]
+        assert_allclose(np.bincount(adult.group[splits[0].audit]), audited, atol=1)
+        assert abs(adult.group[ours[0][1]].sum() - adult.group[theirs[0][1]].sum()) <= 2
 
 
 def test_fresh_audit_sets_are_samples_of_the_population(trials):
