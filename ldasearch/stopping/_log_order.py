@@ -54,12 +54,18 @@ def _chance_sorted(counts: NDArray[np.intp]) -> float:
 
 
 def _drift_p_value(quantiles: NDArray[np.float64]) -> float:
-    """Return the p-value of a permutation test for a trend in the ranks."""
+    """Return the p-value of a permutation test for a trend in the ranks.
+
+    All orders of i.i.d. draws are equally likely, ties or not, and so are all
+    orders of equal blocks of them, which keeps the test cheap on a long log.
+    """
     size = math.ceil(len(quantiles) / _MAX_BLOCKS)
     n = len(quantiles) // size
     blocks = quantiles[: n * size].reshape(n, size).mean(axis=1)
+    # A tuner improves fastest at the start, after a few random trials.
     trend = np.log(np.arange(n) + 5.0)
     statistics = np.abs(blocks[_orders(n)] @ (trend - trend.mean()))
+    # The margin keeps rounding from turning a tie into evidence of drift.
     return float(np.mean(statistics >= statistics[0] * (1 - 1e-9)))
 
 

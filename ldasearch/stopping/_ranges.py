@@ -15,7 +15,7 @@ _NOT_NUMBERS = (bool, np.bool_, str, bytes, complex, np.complexfloating)
 
 def as_float(value: Any) -> float:
     """Return `value` as a float, or NaN, which is in no range, if it is no number."""
-    if isinstance(value, _NOT_NUMBERS) or getattr(value, "ndim", 0):
+    if isinstance(value, _NOT_NUMBERS) or getattr(value, "ndim", 0) != 0:
         return math.nan
     try:
         return float(value)
@@ -106,9 +106,12 @@ def check_losses(losses: Any) -> NDArray[np.float64]:
             f"losses must have one dimension, got shape {tuple(shape)}. Pass the one "
             "column that holds the loss."
         )
-    # One by one, because converting the lot would read "0.1" and True as numbers.
-    entries = losses.tolist() if hasattr(losses, "tolist") else losses
-    checked = [check_loss(loss, position) for position, loss in enumerate(entries)]
-    if not checked:
+    entries = losses.tolist() if hasattr(losses, "tolist") else list(losses)
+    if not entries:
         raise ValueError("losses is empty. Pass the loss of at least one draw.")
-    return np.array(checked)
+    # Only floats are converted in bulk: numpy would read "0.1" and True as numbers.
+    if set(map(type, entries)) <= {float, np.float64}:
+        log = np.array(entries)
+        if log.min() >= 0 and log.max() <= 1:
+            return np.abs(log)
+    return np.array([check_loss(loss, at) for at, loss in enumerate(entries)])

@@ -40,7 +40,8 @@ def iterated_log_chance(t: int, delta: float, epsilon: float) -> float:
     """
     target = -math.log(delta)
     highest = -t * math.log1p(-1 / math.e)
-    s = min(highest, target - math.log(epsilon) + (2 + epsilon) * 2)
+    # Any start converges; this one is close for searches of ordinary length.
+    s = min(highest, target - math.log(epsilon) + 2 * (2 + epsilon))
     low, high = 0.0, math.inf
     while True:
         value, slope = _log_mixture(s, t, epsilon)
@@ -55,6 +56,7 @@ def iterated_log_chance(t: int, delta: float, epsilon: float) -> float:
         if abs(step) < 1e-6 * min(s, 1) or high - low < 1e-12 * s:
             root = min(max(s + step, low), high)
             return -math.expm1(-root / t) * _ROUND_UP
+        # Bisect whenever Newton's step would leave the bracket.
         s = min(highest, s + step if low < s + step < high else (low + high) / 2)
 
 

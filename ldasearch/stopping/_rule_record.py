@@ -86,8 +86,8 @@ def describe_assumptions(rule: str | Rule) -> tuple[str, ...]:
             sentences.append("The threshold γ was fixed before the search began.")
         case Adaptive():
             sentences.append(
-                "Among the better half of models, the lower the measured disparity, "
-                "the smaller (or no larger) the average improvement on it."
+                "Among the better half of models, the average improvement on a model "
+                "does not grow as its measured disparity falls."
             )
         case Population():
             sentences.append(

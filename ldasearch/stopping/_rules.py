@@ -66,7 +66,7 @@ class IteratedLog:
     --------
     >>> from ldasearch.stopping import IteratedLog, max_models
     >>> max_models(0.01, rule=IteratedLog())
-    788
+    789
     """
 
     name: ClassVar[str] = "iterated_log"

@@ -147,7 +147,11 @@ class Stopper:
 
     @property
     def done(self) -> bool:
-        """Whether the search may stop now."""
+        """Whether the search may stop now.
+
+        Under the adaptive rule, whose bound can rise a little, a further draw can
+        take this back.
+        """
         return self._may_stop_at(self._best_loss)
 
     @property
