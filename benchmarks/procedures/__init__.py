@@ -1,0 +1,1 @@
+"""Compare search procedures with Fairlearn and OxonFair; see docs/procedures.md."""
