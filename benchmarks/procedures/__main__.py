@@ -5,6 +5,7 @@ import json
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from benchmarks.public_data import HMDA_FILE
 
 CACHE = Path(__file__).parents[1] / ".cache" / "procedures"
 
-METHODS = {
+METHODS: dict[str, Callable[[_tasks.Split], _peers.Outcome]] = {
     "baseline": _peers.baseline,
     "reseeding": _searches.reseeding,
     "mask": _searches.mask,

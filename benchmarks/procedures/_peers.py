@@ -6,6 +6,7 @@ search's floor, and returns its decision function and a count of the candidates.
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from oxonfair import DataDict, FairPredictor, group_metrics
 
 from benchmarks.procedures._tasks import TOLERANCE, Split, make_model
 
-Decide = Callable[[pd.DataFrame], np.ndarray]
+Decide = Callable[[pd.DataFrame], Any]
 Outcome = tuple[Decide, dict[str, float]]
 
 
@@ -26,7 +27,8 @@ class _Contest:
         self.model = make_model().fit(split.train.X, split.train.y)
         self.baseline = self.validation.measure(self.model.predict(self.validation.X))
         self.floor = self.baseline["accuracy"] - TOLERANCE
-        self.best, self.gap, self.tried = self.model.predict, self.baseline["gap"], 0
+        self.best: Decide = self.model.predict
+        self.gap, self.tried = self.baseline["gap"], 0
 
     def enter(self, decide: Decide) -> bool:
         """Consider a candidate, and say whether it reaches the floor."""
@@ -102,5 +104,9 @@ def oxonfair(split: Split, *, hold_share: bool = False) -> Outcome:
             contest.floor,
             additional_constraints=[no_fewer] if hold_share else (),
         )
-        contest.enter(lambda X, fair=fair: fair.predict({"data": X}))
+        contest.enter(partial(_decide, fair))
     return contest.outcome()
+
+
+def _decide(fair: FairPredictor, X: pd.DataFrame) -> Any:
+    return fair.predict({"data": X})

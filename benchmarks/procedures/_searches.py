@@ -24,8 +24,8 @@ def _search(split: Split, estimator: Any, space: Any, **options: Any) -> Outcome
         audit_size=0,  # the test rows play that part
         tolerance=TOLERANCE,
         random_state=split.seed,
-        **{"selection_rate": "baseline"} | options,
-    )
+        selection_rate="baseline",
+    ).set_params(**options)
     search.fit(
         pd.concat([part.X for part in parts]),
         np.concatenate([part.y for part in parts]),

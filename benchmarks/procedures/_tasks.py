@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from lightgbm import LGBMClassifier
+from numpy.typing import ArrayLike
 from sklearn.model_selection import train_test_split
 
 from benchmarks.public_data import load_hmda
@@ -40,7 +41,7 @@ class Rows:
     def take(self, index: np.ndarray) -> "Rows":
         return Rows(self.X.iloc[index], self.y[index], self.group[index])
 
-    def measure(self, selected: np.ndarray) -> dict[str, float]:
+    def measure(self, selected: ArrayLike) -> dict[str, float]:
         selected = np.asarray(selected)
         rates = pd.Series(selected).groupby(self.group).mean()
         return {

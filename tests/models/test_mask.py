@@ -20,7 +20,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from xgboost import XGBClassifier
 
-from ldasearch.models import RandomFeatureMask
+from ldasearch import LDASearchCV, RandomFeatureMask
 
 DAYS = [datetime.datetime(2020, 5, 1, 9), datetime.datetime(2021, 6, 2, 10)]
 WAITS = [datetime.timedelta(3), datetime.timedelta(4)]
@@ -244,6 +244,20 @@ def test_later_steps_find_every_column_and_ignore_the_blanked(model, container):
     assert_array_equal(
         pipeline.predict_proba(container(X)), pipeline.predict_proba(container(others))
     )
+
+
+def test_a_search_drops_the_feature_that_stands_in_for_the_group():
+    rng = np.random.default_rng(0)
+    group = rng.integers(2, size=4000)
+    X = pd.DataFrame(rng.normal(size=(4000, 3)), columns=["income", "debt", "town"])
+    X["town"] += 4 * group
+    y = X @ [2, -2, 0.15] + rng.normal(size=4000) > 0
+    model = make_pipeline(RandomFeatureMask(), LogisticRegression())
+    space = {"randomfeaturemask__rate": [0.3, 0.5]}
+    search = LDASearchCV(model, space, tolerance=0.02, random_state=0)
+    certificate = search.fit(X, y, sensitive_features=group).certificate_
+    assert certificate.winner.masked_features == ("town",)
+    assert not certificate.procedure.trained_on_groups
 
 
 def test_a_saved_mask_blanks_alike_and_holds_no_values():

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from lightgbm import LGBMClassifier
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.stats import loguniform
 from sklearn import config_context
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.ensemble import HistGradientBoostingClassifier
@@ -25,7 +26,8 @@ from sklearn.utils import check_array
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from xgboost import XGBClassifier
 
-from ldasearch.models import GapPenalizedClassifier
+from ldasearch import GapPenalizedClassifier, LDASearchCV
+from ldasearch.datasets import load_adult
 
 
 def applicants(n=3000, shifts=(0, 2), shares=None, seed=0):
@@ -251,6 +253,36 @@ def test_labels_and_other_parameters_reach_the_estimator_unchanged():
     model = GapPenalizedClassifier(Witness(), 5).fit(X, y, group, note="hello")
     assert model.estimator_.note_ == "hello"
     assert_array_equal(model.estimator_.y_, y)
+
+
+def documented_search():
+    space = {"penalty": loguniform(0.02, 1)}
+    return LDASearchCV(penalized(0), space, selection_rate="baseline", random_state=0)
+
+
+def test_the_documented_search_halves_the_gap_on_adult_for_about_a_point_of_accuracy():
+    train, test = load_adult(subset="train"), load_adult(subset="test")
+    model = LGBMClassifier(n_estimators=15, learning_rate=0.4, verbose=-1)
+    search = documented_search().set_params(estimator__estimator=model, gamma=0.005)
+    white = train.sensitive_features["race"] == "White"
+    search.fit(train.data, train.target, sensitive_features=white)
+
+    baseline, white = (
+        search.baseline_estimator_,
+        test.sensitive_features["race"] == "White",
+    )
+    assert gap(search, test.data, white) < gap(baseline, test.data, white) / 2
+    accuracy = baseline.score(test.data, test.target)
+    assert search.score(test.data, test.target) > accuracy - 0.015
+
+
+def test_a_weighted_search_is_the_same_with_routing_on():
+    X, y, group = applicants()
+    data = {"sensitive_features": group, "sample_weight": 1 + np.arange(len(y)) % 3}
+    expected = documented_search().set_params(gamma=0.05).fit(X, y, **data)
+    with config_context(enable_metadata_routing=True):
+        search = documented_search().set_params(gamma=0.05).fit(X, y, **data)
+    assert_array_equal(search.predict_proba(X), expected.predict_proba(X))
 
 
 def test_a_saved_model_decides_alike_and_holds_no_rows_or_groups():
