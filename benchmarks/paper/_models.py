@@ -3,7 +3,7 @@
 from typing import Self
 
 import numpy as np
-from fairlearn.reductions import DemographicParity, ExponentiatedGradient
+from fairlearn.reductions import DemographicParity, ErrorRate, ExponentiatedGradient
 from sklearn.base import BaseEstimator, clone
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
@@ -22,7 +22,13 @@ def make_classifier(model: str, seed: int) -> BaseEstimator:
 
 def make_reduction(classifier: BaseEstimator) -> ExponentiatedGradient:
     """Wrap a classifier as the paper's FL classes do."""
-    return ExponentiatedGradient(classifier, DemographicParity(difference_bound=0.2))
+    return ExponentiatedGradient(
+        classifier,
+        DemographicParity(difference_bound=0.2),
+        # As in the authors' script. It is half of Fairlearn's default objective,
+        # which leads the reduction to other models.
+        objective=ErrorRate(costs={"fp": 0.5, "fn": 0.5}),
+    )
 
 
 def fit_and_decide(

@@ -27,6 +27,7 @@ SAMPLE_ROWS = 3_000
 AUDIT_ROWS = 600
 AUDIT_SETS = 50
 
+# Raise it when a model class, a split or the record changes.
 _FORMAT = 1
 _SAVE_EVERY_SECONDS = 20
 _SAMPLE, _AUDITS, _SPLIT, _DRAW = range(4)
