@@ -45,6 +45,18 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
+def cost_per_update(rule: str, losses: list[float], total: int, repeats: int) -> float:
+    """Time about `total` updates, so that a short log gets no luckier a timing."""
+    n_searches = total // len(losses)
+
+    def searches() -> None:
+        for _ in range(n_searches):
+            iterated_log_chance.cache_clear()
+            stream(rule, losses)
+
+    return seconds(searches, repeats) / (n_searches * len(losses))
+
+
 def print_row(*cells: str) -> None:
     print("|", " | ".join(cells), "|", flush=True)
 
@@ -60,7 +72,7 @@ def main() -> None:
     parser.add_argument(
         "--lengths", type=int, nargs="+", default=[10**4, 10**5, 10**6], metavar="N"
     )
-    parser.add_argument("--repeats", type=int, default=3, help="the best is kept")
+    parser.add_argument("--repeats", type=int, default=2, help="the best is kept")
     options = parser.parse_args()
     lengths, repeats = sorted(options.lengths), options.repeats
     shortest, longest = lengths[0], lengths[-1]
@@ -74,9 +86,7 @@ def main() -> None:
     )
     for rule in RULES:
         for name, log in LOGS.items():
-            costs = [
-                seconds(partial(stream, rule, log(n)), repeats) / n for n in lengths
-            ]
+            costs = [cost_per_update(rule, log(n), longest, repeats) for n in lengths]
             ratios = (f"{cost / costs[0]:.2f}" for cost in costs[1:])
             print_row(rule, name, f"{costs[-1] * longest:.2f}", *ratios)
 

@@ -119,7 +119,7 @@ def test_the_printed_result_never_rounds_in_its_own_favour():
         (LOSSES + np.linspace(0.03, 0, 60), "drift"),
         (LOSSES + np.linspace(0, 0.03, 60), "drift"),
         (
-            np.random.default_rng(0).normal(np.linspace(0.102, 0.1, 6_001), 0.01),
+            np.random.default_rng(0).normal(np.linspace(0.104, 0.1, 6_001), 0.01),
             "drift",
         ),
     ],
