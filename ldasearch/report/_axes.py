@@ -1,0 +1,72 @@
+"""What the three plots share: colours, axes, and how they treat text."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike, NDArray
+
+from ldasearch.certificate import Certificate
+
+# From Okabe and Ito's palette for colour-blind readers. Each series also has a
+# marker or a dash of its own, so that it survives a black-and-white printer.
+BLUE, SKY, VERMILION, PURPLE = "#0072b2", "#56b4e9", "#d55e00", "#cc79a7"
+GREY = "#808080"
+
+# Keeps "$a_b$" or "50%" from being read as mathtext or TeX, whatever the rcParams.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def check_certificate(certificate: Certificate) -> None:
+    """Refuse to plot anything but a certificate that verifies."""
+    if not isinstance(certificate, Certificate):
+        raise TypeError(
+            f"from_certificate takes a Certificate, got {type(certificate).__name__}. "
+            "Pass search.certificate_, or read one with Certificate.from_json."
+        )
+    certificate.verify()
+
+
+def as_floats(name: str, values: ArrayLike, *shape: int) -> NDArray[np.float64]:
+    """Return an array of this shape, with NaN for None."""
+    array = np.asarray(values, dtype=float)
+    if array.shape != shape:
+        raise ValueError(
+            f"{name} must have the shape {shape} to match the other data, "
+            f"got {array.shape}."
+        )
+    return array
+
+
+def axes_or_new(ax: Axes | None, min_height: float = 0.0) -> Axes:
+    """Return `ax`, or the axes of a new figure at least this many inches high."""
+    if ax is not None:
+        return ax
+    # Imported late: pyplot picks a backend, which the HTML page must not cause.
+    import matplotlib.pyplot as plt
+
+    width, height = plt.rcParams["figure.figsize"]
+    size = (width, max(height, min_height))
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def in_points(value: float, position: int | None = None) -> str:
+    """Label a share in percentage points."""
+    return f"{100 * value:.6g}".replace("-", "−")
+
+
+def add_legend(ax: Axes, handles: list[Any]) -> None:
+    """Put a legend above the axes, where it cannot hide any data."""
+    legend = ax.legend(
+        handles=handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2,
+        frameon=False,
+        borderaxespad=0.2,
+        borderpad=0.2,
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )
+    for text in legend.get_texts():
+        text.set(**LITERAL)

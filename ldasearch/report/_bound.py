@@ -1,0 +1,181 @@
+"""The plot of a search's progress."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import (
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+    StrMethodFormatter,
+)
+from numpy.typing import ArrayLike, NDArray
+
+from ldasearch.certificate import Certificate
+from ldasearch.certificate._verify import replay
+from ldasearch.report._axes import (
+    BLUE,
+    GREY,
+    LITERAL,
+    VERMILION,
+    add_legend,
+    as_floats,
+    axes_or_new,
+    check_certificate,
+    in_points,
+)
+
+
+class BoundDisplay:
+    """The bound and the incumbent's gap against draws, with γ and the stop.
+
+    Make one with `from_certificate`. The parameters are stored as attributes. Gaps
+    are plotted as shares from 0 to 1, on a log scale labelled in percentage points.
+
+    Parameters
+    ----------
+    bound : array-like of shape (n_draws,)
+        The bound after each draw; NaN until one is accepted.
+    incumbent_disparity : array-like of shape (n_draws,)
+        The lowest disparity of an accepted draw so far; NaN until there is one.
+    gamma : float
+        The value that the bound had to fall below.
+    verdict : str
+        What the legend says of the stop, such as ``"certified"``.
+    earlier_stops : sequence of int, default=()
+        The numbers of draws at which the search had ended before it was extended.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+    bound_line_, incumbent_line_, gamma_line_, stop_line_ : matplotlib Line2D
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from ldasearch.report import BoundDisplay
+    >>> display = BoundDisplay(
+    ...     bound=[0.12, 0.09, 0.04],
+    ...     incumbent_disparity=[0.12, 0.10, 0.05],
+    ...     gamma=0.05,
+    ...     verdict="certified",
+    ... ).plot(Figure().subplots())
+    >>> display.stop_line_.get_label()
+    'Stop: certified'
+    """
+
+    def __init__(
+        self,
+        *,
+        bound: ArrayLike,
+        incumbent_disparity: ArrayLike,
+        gamma: float,
+        verdict: str,
+        earlier_stops: Sequence[int] = (),
+    ) -> None:
+        self.bound = bound
+        self.incumbent_disparity = incumbent_disparity
+        self.gamma = gamma
+        self.verdict = verdict
+        self.earlier_stops = earlier_stops
+
+    @classmethod
+    def from_certificate(
+        cls, certificate: Certificate, *, ax: Axes | None = None
+    ) -> Self:
+        """Plot the search that a certificate records.
+
+        Parameters
+        ----------
+        certificate : Certificate
+            It must pass `Certificate.verify`, whose ValueError is raised otherwise.
+        ax : matplotlib Axes, default=None
+            Where to plot; a new figure if None.
+
+        Returns
+        -------
+        display : BoundDisplay
+        """
+        check_certificate(certificate)
+        losses = [
+            draw.disparity if draw.status == "accepted" else None
+            for draw in certificate.draws
+        ]
+        incumbent = np.fmin.accumulate(np.array(losses, dtype=float))
+        verdict = "certified" if certificate.certified else "not certified"
+        if certificate.certified and certificate.identical_decisions:
+            verdict = "certified, but empty"
+        return cls(
+            bound=np.where(np.isnan(incumbent), np.nan, replay(certificate)[1]),
+            incumbent_disparity=incumbent,
+            gamma=certificate.gamma,
+            verdict=verdict,
+            earlier_stops=certificate.earlier_stops,
+        ).plot(ax)
+
+    def plot(self, ax: Axes | None = None) -> Self:
+        """Draw the plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to plot; a new figure if None.
+
+        Returns
+        -------
+        display : BoundDisplay
+            This object, with its artists.
+        """
+        n = np.size(self.bound)
+        bound = as_floats("bound", self.bound, n)
+        incumbent = as_floats("incumbent_disparity", self.incumbent_disparity, n)
+        ax = axes_or_new(ax)
+
+        draws = np.arange(1, n + 1)
+        # The last value gets a marker, or a search of one draw would show nothing.
+        steps = {"drawstyle": "steps-post", "markevery": [n - 1], "clip_on": False}
+        (self.incumbent_line_,) = ax.plot(draws, incumbent, "s-", color=GREY)
+        self.incumbent_line_.set(label="Lowest gap so far", lw=1.2, ms=6, **steps)
+        (self.bound_line_,) = ax.plot(draws, bound, "o-", color=BLUE, zorder=3)
+        self.bound_line_.set(label="Bound", lw=2.2, ms=5, **steps)
+        self.gamma_line_ = ax.axhline(self.gamma, color=VERMILION, ls="--", lw=1.4)
+        self.gamma_line_.set_label(f"Goal: γ = {in_points(self.gamma)}")
+        self.stop_line_ = ax.axvline(n, color=ax.xaxis.label.get_color(), lw=0.8)
+        self.stop_line_.set_label(f"Stop: {self.verdict}")
+        earlier = [
+            ax.axvline(stop, color=GREY, ls=":", lw=1.2, label="Earlier stop")
+            for stop in self.earlier_stops
+        ]
+
+        _scale_gaps(ax, np.concatenate([bound, incumbent, [self.gamma]]))
+        ax.set_xlim(0, 1.04 * n + 0.2)
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        ax.set_xlabel("Models tried", **LITERAL)
+        ax.set_ylabel("Percentage points (log scale)", **LITERAL)
+        lines = [self.incumbent_line_, self.bound_line_, self.gamma_line_]
+        add_legend(ax, [*lines, self.stop_line_, *earlier[:1]])
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+
+def _scale_gaps(ax: Axes, values: NDArray[np.float64]) -> None:
+    """Set a log scale with round ticks, which reaches down to 0 if a value does."""
+    positive = values[values > 0]
+    low, high = positive.min() / 1.5, positive.max() * 1.5
+    steps = (1, 2, 5) if high < 1000 * low else (1,)
+    ticks = np.asarray(LogLocator(subs=steps, numticks=9).tick_values(low, high))
+    ticks = ticks[(low <= ticks) & (ticks <= min(high, 1))]
+    if (values == 0).any():
+        # The stretch down to 0 takes the same share of the height in every plot.
+        ax.set_yscale("symlog", linthresh=low, linscale=np.log10(high / low) / 5)
+        ticks, low = np.append(0, ticks), -low / 4
+    else:
+        ax.set_yscale("log")
+    ax.set_yticks(ticks)
+    ax.yaxis.set_major_formatter(in_points)
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.set_ylim(low, high)

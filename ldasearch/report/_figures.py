@@ -1,0 +1,76 @@
+"""Draw the plots as images for the page, the same under any matplotlib settings."""
+
+import base64
+import io
+import threading
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from ldasearch.certificate import Certificate
+from ldasearch.report._bound import BoundDisplay
+from ldasearch.report._selection_rate import SelectionRateDisplay, height_for
+from ldasearch.report._tradeoff import TradeoffDisplay
+
+# In inches: narrow enough for the text to be legible when shrunk to fit a phone.
+_SIZE = (4.7, 3.3)
+
+_STYLE: dict[str, Any] = {
+    "font.size": 9,
+    # Verdana has the widths of DejaVu Sans, with which the plots are laid out.
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#777777",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.6,
+    # As text, names are drawn by the browser, which has fonts for every script.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "ldasearch",
+}
+
+# matplotlib reads its settings from one global, so two pages must take turns.
+_LOCK = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Images:
+    """The plots as ``data:`` URLs. In an ``<img>`` an SVG can run and load nothing."""
+
+    bound: str
+    tradeoff: str
+    selection_rate: str | None
+
+
+def draw_images(certificate: Certificate) -> Images:
+    """Draw every plot that the certificate has the data for."""
+    with (
+        _LOCK,
+        matplotlib.style.context(["default", _STYLE]),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        return Images(
+            bound=_image(BoundDisplay, certificate),
+            tradeoff=_image(TradeoffDisplay, certificate),
+            selection_rate=None
+            if certificate.audit is None
+            else _image(SelectionRateDisplay, certificate),
+        )
+
+
+def _image(display: Any, certificate: Certificate) -> str:
+    figure = Figure(figsize=_SIZE, layout="constrained")
+    ax = display.from_certificate(certificate, ax=figure.subplots()).ax_
+    if display is SelectionRateDisplay:
+        figure.set_figheight(height_for([t.get_text() for t in ax.get_yticklabels()]))
+    svg = io.BytesIO()
+    no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    figure.savefig(svg, format="svg", dpi=150, metadata=no_metadata)
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"

@@ -1,0 +1,217 @@
+"""The plot of every draw's score and disparity."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from ldasearch.certificate import Certificate
+from ldasearch.report._axes import (
+    BLUE,
+    GREY,
+    LITERAL,
+    PURPLE,
+    SKY,
+    VERMILION,
+    add_legend,
+    as_floats,
+    axes_or_new,
+    check_certificate,
+    in_points,
+)
+from ldasearch.report._labels import fitted
+
+# The label, marker and colour of each status that has a place on the plot.
+_LOOKS = {
+    "accepted": ("Accepted", "o", SKY),
+    "below_floor": ("Below the floor", "x", GREY),
+    "degenerate": ("Selects too few or many", "^", PURPLE),
+}
+# Past this many, draws are pixels even in SVG and PDF, which keeps the files small.
+_MAX_VECTOR_DRAWS = 500
+
+
+class TradeoffDisplay:
+    """Score against disparity for all draws, with the floor, baseline and winner.
+
+    Make one with `from_certificate`. The parameters are stored as attributes. Gaps
+    are plotted as shares from 0 to 1, and labelled in percentage points.
+
+    Parameters
+    ----------
+    disparity, score : array-like of shape (n_draws,)
+        As measured in the search. A draw with a NaN has no place on the plot.
+    status : sequence of str
+        Each draw's status, as in ``cv_results_``. Failed draws are not shown.
+    best_index : int
+        The position of the chosen draw.
+    floor : float, default=None
+        The lowest score that was accepted.
+    baseline_disparity, baseline_score : float, default=None
+        The baseline, which is shown if both are given.
+    score_name : str, default="score"
+        The label of the vertical axis.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+    draw_markers_ : dict of matplotlib Line2D
+        The draws of each status that is shown.
+    best_marker_ : matplotlib Line2D
+    baseline_marker_, floor_line_ : matplotlib Line2D or None
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from ldasearch.report import TradeoffDisplay
+    >>> display = TradeoffDisplay(
+    ...     disparity=[0.12, 0.03, 0.08],
+    ...     score=[0.85, 0.79, 0.84],
+    ...     status=["accepted", "below_floor", "accepted"],
+    ...     best_index=2,
+    ...     floor=0.83,
+    ... ).plot(Figure().subplots())
+    >>> display.draw_markers_["accepted"].get_label()
+    'Accepted (2)'
+    """
+
+    def __init__(
+        self,
+        *,
+        disparity: ArrayLike,
+        score: ArrayLike,
+        status: Sequence[str],
+        best_index: int,
+        floor: float | None = None,
+        baseline_disparity: float | None = None,
+        baseline_score: float | None = None,
+        score_name: str = "score",
+    ) -> None:
+        self.disparity = disparity
+        self.score = score
+        self.status = status
+        self.best_index = best_index
+        self.floor = floor
+        self.baseline_disparity = baseline_disparity
+        self.baseline_score = baseline_score
+        self.score_name = score_name
+
+    @classmethod
+    def from_certificate(
+        cls, certificate: Certificate, *, ax: Axes | None = None
+    ) -> Self:
+        """Plot the draws that a certificate records.
+
+        Parameters
+        ----------
+        certificate : Certificate
+            It must pass `Certificate.verify`, whose ValueError is raised otherwise.
+        ax : matplotlib Axes, default=None
+            Where to plot; a new figure if None.
+
+        Returns
+        -------
+        display : TradeoffDisplay
+        """
+        check_certificate(certificate)
+        draws, criteria = certificate.draws, certificate.criteria
+        return cls(
+            disparity=np.array([draw.disparity for draw in draws], dtype=float),
+            score=np.array([draw.score for draw in draws], dtype=float),
+            status=[draw.status for draw in draws],
+            best_index=certificate.winner.index,
+            floor=criteria.floor,
+            baseline_disparity=criteria.baseline_disparity,
+            baseline_score=criteria.baseline_score,
+            score_name=criteria.scoring,
+        ).plot(ax)
+
+    def plot(self, ax: Axes | None = None) -> Self:
+        """Draw the plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to plot; a new figure if None.
+
+        Returns
+        -------
+        display : TradeoffDisplay
+            This object, with its artists.
+        """
+        status = np.asarray(self.status)
+        if unknown := set(status.tolist()) - {*_LOOKS, "failed"}:
+            raise ValueError(
+                f"Each status must be one of {[*_LOOKS, 'failed']}, "
+                f"got {sorted(map(str, unknown))}."
+            )
+        gap = as_floats("disparity", self.disparity, len(status))
+        score = as_floats("score", self.score, len(status))
+        ax = axes_or_new(ax)
+
+        self.draw_markers_: dict[str, Line2D] = {}
+        for name, (label, marker, colour) in _LOOKS.items():
+            shown = (status == name) & np.isfinite(gap) & np.isfinite(score)
+            if shown.any():
+                (markers,) = ax.plot(gap[shown], score[shown], marker, color=colour)
+                markers.set(label=f"{label} ({shown.sum():,})", **_crowd(len(status)))
+                self.draw_markers_[name] = markers
+
+        ink = ax.xaxis.label.get_color()
+        self.floor_line_ = self.baseline_marker_ = None
+        if self.floor is not None:
+            self.floor_line_ = ax.axhline(self.floor, color=ink, ls="--", lw=1)
+            self.floor_line_.set_label("Floor")
+        if self.baseline_disparity is not None and self.baseline_score is not None:
+            (baseline,) = ax.plot(self.baseline_disparity, self.baseline_score, "s")
+            baseline.set(label="Baseline", ms=9, mew=2, mfc="none", mec=VERMILION)
+            self.baseline_marker_ = baseline
+        (self.best_marker_,) = ax.plot(
+            gap[self.best_index], score[self.best_index], "*"
+        )
+        self.best_marker_.set(label="Chosen model", ms=14, mfc=BLUE, mec=ink, mew=0.6)
+
+        ax.margins(0.08)
+        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_formatter(in_points)
+        ax.set_xticks([x for x in ax.get_xticks() if _is_shown_share(ax, x)])
+        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        ax.ticklabel_format(axis="y", useOffset=False)
+        ax.set_xlabel("Measured gap (percentage points)", **LITERAL)
+        ax.set_ylabel(fitted(self.score_name, max_lines=2), **LITERAL)
+        self._add_legend(ax)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _add_legend(self, ax: Axes) -> None:
+        # The legend's markers stay solid and large, however faint the crowd's are.
+        keys = [
+            Line2D([], [], ls="", marker=each.get_marker(), color=each.get_color())
+            for each in self.draw_markers_.values()
+        ]
+        for key, markers in zip(keys, self.draw_markers_.values(), strict=True):
+            key.set(label=markers.get_label(), ms=5, mew=1)
+        others = [self.best_marker_, self.baseline_marker_, self.floor_line_]
+        add_legend(ax, [*(each for each in others if each is not None), *keys])
+
+
+def _is_shown_share(ax: Axes, value: float) -> bool:
+    low, high = ax.get_xlim()
+    return bool(max(low, 0) <= round(value, 12) <= min(high, 1))
+
+
+def _crowd(n_draws: int) -> dict[str, Any]:
+    """Return marker options that keep a crowd of this size from being one blot."""
+    sizes = np.log([30, 10_000])
+    size = np.interp(np.log(n_draws), sizes, [5, 1.8])
+    return {
+        "markersize": size,
+        "markeredgewidth": size / 5,
+        "alpha": np.interp(np.log(n_draws), sizes, [0.9, 0.4]),
+        "rasterized": n_draws > _MAX_VECTOR_DRAWS,
+    }
