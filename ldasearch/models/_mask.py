@@ -163,7 +163,10 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _check_table(self, X: Any, *, reset: bool) -> Any:
         table = X
-        if not (isinstance(X, pd.DataFrame) or _is_polars(X)):
+        if _is_polars(X):
+            # Older scikit-learn does not find the column names of newer polars.
+            X = pd.DataFrame(columns=X.columns)
+        elif not isinstance(X, pd.DataFrame):
             # numpy would turn the numbers in rows such as [52, "Alma"] into text.
             mixed = isinstance(X, list | tuple) and np.asarray(X).dtype.kind == "U"
             table = check_array(

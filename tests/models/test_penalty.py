@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 import skops.io
 from catboost import CatBoostClassifier
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lightgbm import LGBMClassifier
 from numpy.testing import assert_allclose, assert_array_equal
+from packaging.version import parse as parse_version
 from scipy import sparse
 from scipy.stats import loguniform
 from sklearn import config_context
@@ -76,7 +78,19 @@ class WithInventedGroups(GapPenalizedClassifier):
         return super().fit(X, y, groups, sample_weight)
 
 
-@parametrize_with_checks([penalized(0), WithInventedGroups(LogisticRegression(), 0.01)])
+def faulty_checks(estimator):
+    if parse_version(sklearn.__version__) >= parse_version("1.9"):
+        return {}
+    names = [
+        f"check_sample_weight_equivalence_on_{k}_data" for k in ("dense", "sparse")
+    ]
+    return dict.fromkeys(names, "It gives its two fits different binary labels.")
+
+
+@parametrize_with_checks(
+    [penalized(0), WithInventedGroups(LogisticRegression(), 0.01)],
+    expected_failed_checks=faulty_checks,
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
