@@ -1,5 +1,6 @@
 """What the three plots share: colours, axes, and how they treat text."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -50,23 +51,37 @@ def axes_or_new(ax: Axes | None, min_height: float = 0.0) -> Axes:
     return plt.subplots(figsize=size, layout="constrained")[1]
 
 
-def in_points(value: float, position: int | None = None) -> str:
+def in_points(value: float, position: float | None = None) -> str:
     """Label a share in percentage points."""
     return f"{100 * value:.6g}".replace("-", "−")
 
 
 def add_legend(ax: Axes, handles: list[Any]) -> None:
-    """Put a legend above the axes, where it cannot hide any data."""
+    """Extend the axes upwards, and put a legend there, where it hides no data.
+
+    Outside the axes it would collide with a title, or fall off the figure.
+    """
     legend = ax.legend(
         handles=handles,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        loc="upper right",
         ncols=2,
-        frameon=False,
-        borderaxespad=0.2,
-        borderpad=0.2,
+        framealpha=1,
+        edgecolor="none",
+        fancybox=False,
+        borderaxespad=0.3,
+        borderpad=0.3,
         columnspacing=1.2,
         handletextpad=0.5,
+        labelspacing=0.4,
     )
-    for text in legend.get_texts():
+    texts = legend.get_texts()
+    for text in texts:
         text.set(**LITERAL)
+
+    lines = 0.8 + 1.45 * math.ceil(len(texts) / 2)
+    inches = lines * texts[0].get_fontproperties().get_size_in_points() / 72
+    share = min(0.5, inches * ax.figure.dpi / ax.bbox.height)
+    scale = ax.yaxis.get_transform()
+    bottom, top = scale.transform(np.array(ax.get_ylim()))
+    raised = bottom + (top - bottom) / (1 - share)
+    ax.set_ylim(*scale.inverted().transform(np.array([bottom, raised])))

@@ -27,6 +27,9 @@ from ldasearch.report._axes import (
     in_points,
 )
 
+# A gap below this is rounding error, and would stretch the scale for nothing.
+_SMALLEST = 1e-12
+
 
 class BoundDisplay:
     """The bound and the incumbent's gap against draws, with γ and the stop.
@@ -164,14 +167,17 @@ class BoundDisplay:
 
 def _scale_gaps(ax: Axes, values: NDArray[np.float64]) -> None:
     """Set a log scale with round ticks, which reaches down to 0 if a value does."""
-    positive = values[values > 0]
-    low, high = positive.min() / 1.5, positive.max() * 1.5
-    steps = (1, 2, 5) if high < 1000 * low else (1,)
+    positive = values[values >= _SMALLEST]
+    low, high = (
+        (positive.min() / 1.3, positive.max() * 1.2) if positive.size else (0.1, 1)
+    )
+    decades = np.log10(high / low)
+    steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 3 else (1,)
     ticks = np.asarray(LogLocator(subs=steps, numticks=9).tick_values(low, high))
     ticks = ticks[(low <= ticks) & (ticks <= min(high, 1))]
-    if (values == 0).any():
+    if (values < _SMALLEST).any():
         # The stretch down to 0 takes the same share of the height in every plot.
-        ax.set_yscale("symlog", linthresh=low, linscale=np.log10(high / low) / 5)
+        ax.set_yscale("symlog", linthresh=low, linscale=decades / 5)
         ticks, low = np.append(0, ticks), -low / 4
     else:
         ax.set_yscale("log")

@@ -12,11 +12,15 @@ from matplotlib.figure import Figure
 
 from ldasearch.certificate import Certificate
 from ldasearch.report._bound import BoundDisplay
-from ldasearch.report._selection_rate import SelectionRateDisplay, height_for
+from ldasearch.report._selection_rate import (
+    SelectionRateDisplay,
+    group_labels,
+    height_for,
+)
 from ldasearch.report._tradeoff import TradeoffDisplay
 
 # In inches: narrow enough for the text to be legible when shrunk to fit a phone.
-_SIZE = (4.7, 3.3)
+_WIDTH, _HEIGHT = 4.7, 3.3
 
 _STYLE: dict[str, Any] = {
     "font.size": 9,
@@ -56,20 +60,20 @@ def draw_images(certificate: Certificate) -> Images:
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        rates = None
+        if certificate.audit is not None:
+            height = height_for(group_labels(certificate.audit, certificate.objective))
+            rates = _image(SelectionRateDisplay, certificate, height)
         return Images(
-            bound=_image(BoundDisplay, certificate),
-            tradeoff=_image(TradeoffDisplay, certificate),
-            selection_rate=None
-            if certificate.audit is None
-            else _image(SelectionRateDisplay, certificate),
+            bound=_image(BoundDisplay, certificate, _HEIGHT),
+            tradeoff=_image(TradeoffDisplay, certificate, _HEIGHT),
+            selection_rate=rates,
         )
 
 
-def _image(display: Any, certificate: Certificate) -> str:
-    figure = Figure(figsize=_SIZE, layout="constrained")
-    ax = display.from_certificate(certificate, ax=figure.subplots()).ax_
-    if display is SelectionRateDisplay:
-        figure.set_figheight(height_for([t.get_text() for t in ax.get_yticklabels()]))
+def _image(display: Any, certificate: Certificate, height: float) -> str:
+    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+    display.from_certificate(certificate, ax=figure.subplots())
     svg = io.BytesIO()
     no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
     figure.savefig(svg, format="svg", dpi=150, metadata=no_metadata)

@@ -13,7 +13,7 @@ _MAX_LINES = 3
 
 def tick_labels(names: Iterable[str]) -> list[str]:
     """Wrap and shorten names, and number those that would then read the same."""
-    labels = [fitted(name, _MAX_LINES) for name in names]
+    labels = [fitted(str(name), _MAX_LINES) for name in names]
     counts = Counter(labels)
     return [
         f"{label} [{position}]" if counts[label] > 1 else label
@@ -45,7 +45,10 @@ def _wrap(text: str) -> list[str]:
 
 
 def _width(text: str) -> float:
-    return sum(
-        2 if unicodedata.east_asian_width(c) in "WF" else 1.3 if c.isupper() else 1
-        for c in text
-    )
+    return sum(map(_columns, text))
+
+
+def _columns(character: str) -> float:
+    if unicodedata.east_asian_width(character) in ("W", "F") or character in "MW":
+        return 2
+    return 1.3 if character.isupper() else 1

@@ -6,13 +6,12 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ldasearch.certificate import Certificate, _wording
+from ldasearch.report._attributes import totals_by_attribute
+from ldasearch.report._figures import draw_images
 
 
 def render_page(certificate: Certificate) -> str:
     """Return the whole report, or a warning if the certificate does not verify."""
-    # Imported late, so that a notebook shows a certificate without drawing anything.
-    from ldasearch.report._figures import draw_images
-
     if fault := _fault(certificate):
         return _render("unverified.html", certificate, "unverified", fault=fault)
     images = draw_images(certificate)
@@ -56,7 +55,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals.update(say=_wording, zip=zip)
+    environment.globals.update(say=_wording, zip=zip, totals=totals_by_attribute)
     environment.filters["thousands"] = "{:,}".format
     return environment
 

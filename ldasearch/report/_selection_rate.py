@@ -1,16 +1,17 @@
 """The plot of each group's selection rate."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
 from ldasearch.certificate import Certificate
-from ldasearch.certificate._parts import Objective
+from ldasearch.certificate._parts import Audit, Objective
 from ldasearch.certificate._wording import confidence
 from ldasearch.report._axes import (
     BLUE,
@@ -114,7 +115,7 @@ class SelectionRateDisplay:
             )
         kind = "interval" if audit.exact else "approximate interval"
         return cls(
-            groups=[_label(group.name, certificate.objective) for group in ours],
+            groups=group_labels(audit, certificate.objective),
             selection_rate=np.array([group.selection_rate for group in ours], float),
             interval=np.array([group.selection_rate_interval for group in ours]),
             baseline_selection_rate=np.array([g.selection_rate for g in theirs], float),
@@ -140,8 +141,8 @@ class SelectionRateDisplay:
         our_ends = as_floats("interval", self.interval, n, 2)
         theirs = as_floats("baseline_selection_rate", self.baseline_selection_rate, n)
         their_ends = as_floats("baseline_interval", self.baseline_interval, n, 2)
-        labels = tick_labels(map(str, self.groups))
-        ax = axes_or_new(ax, height_for(labels))
+        labels = tick_labels(self.groups)
+        ax = axes_or_new(ax, height_for(self.groups))
 
         # A label of three lines gets a higher row, without spreading out all the rest.
         heights = _row_heights(labels)
@@ -174,19 +175,21 @@ class SelectionRateDisplay:
         return self
 
 
-def height_for(labels: Sequence[str]) -> float:
-    """Return the height in inches of a figure that has room for these tick labels."""
-    return 1.1 + max(1.1, 0.27 * float(_row_heights(labels).sum()))
+def group_labels(audit: Audit, objective: Objective) -> list[str]:
+    """Name the audit's groups, marking the reference and those left out of the gap."""
+    roles = dict.fromkeys(objective.left_out, " (left out)")
+    if objective.reference_group is not None:
+        roles[objective.reference_group] = " (reference)"
+    return [group.name + roles.get(group.name, "") for group in audit.groups]
+
+
+def height_for(groups: Sequence[str]) -> float:
+    """Return the height in inches of a figure that has room for these groups."""
+    return 1.1 + max(1.1, 0.27 * float(_row_heights(tick_labels(groups)).sum()))
 
 
 def _row_heights(labels: Sequence[str]) -> NDArray[np.float64]:
     return np.array([1 + 0.6 * label.count("\n") for label in labels])
-
-
-def _label(name: str, objective: Objective) -> str:
-    if name == objective.reference_group:
-        return f"{name} (reference)"
-    return name if name in objective.groups else f"{name} (left out)"
 
 
 def _dots(
@@ -195,7 +198,7 @@ def _dots(
     rates: NDArray[np.float64],
     intervals: NDArray[np.float64],
     colour: str,
-) -> tuple[Line2D, Any]:
+) -> tuple[Line2D, LineCollection]:
     known = ~np.isnan(rates)
     bars = ax.hlines(rows[known], *intervals[known].T, color=colour, lw=1.4)
     (markers,) = ax.plot(rates, rows, ls="", color=colour, ms=5, mew=1.2)

@@ -177,10 +177,11 @@ class TradeoffDisplay:
         self.best_marker_.set(label="Chosen model", ms=14, mfc=BLUE, mec=ink, mew=0.6)
 
         ax.margins(0.08)
-        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        # No tick may promise a gap below 0, or a score up where the legend goes.
+        left, right = ax.get_xlim()
+        ax.set_xticks(_round_values(max(left, 0), min(right, 1)))
+        ax.set_yticks(_round_values(*ax.get_ylim()))
         ax.xaxis.set_major_formatter(in_points)
-        ax.set_xticks([x for x in ax.get_xticks() if _is_shown_share(ax, x)])
-        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         ax.ticklabel_format(axis="y", useOffset=False)
         ax.set_xlabel("Measured gap (percentage points)", **LITERAL)
         ax.set_ylabel(fitted(self.score_name, max_lines=2), **LITERAL)
@@ -200,9 +201,9 @@ class TradeoffDisplay:
         add_legend(ax, [*(each for each in others if each is not None), *keys])
 
 
-def _is_shown_share(ax: Axes, value: float) -> bool:
-    low, high = ax.get_xlim()
-    return bool(max(low, 0) <= round(value, 12) <= min(high, 1))
+def _round_values(low: float, high: float) -> list[float]:
+    ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high)
+    return [tick for tick in ticks if low <= tick <= high]
 
 
 def _crowd(n_draws: int) -> dict[str, Any]:
