@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +20,13 @@ from ldasearch.certificate._protocol import (
     judge,
     measure_of,
 )
-from ldasearch.disparity import MEASURES, divide, exact_range, impact_ratio
+from ldasearch.disparity import (
+    MEASURES,
+    divide,
+    exact_interval,
+    exact_range,
+    impact_ratio,
+)
 from ldasearch.stopping import (
     SearchStopper,
     describe_assumptions,
@@ -68,7 +75,11 @@ def verify(certificate: "Certificate") -> None:
                 raise ValueError(
                     f"{name} is stated as {stated!r}, but the record gives {found!r}"
                 )
-    except (ValueError, LookupError, ArithmeticError) as error:
+    except LookupError as error:
+        raise ValueError(
+            f"The certificate does not verify: it lacks {error}."
+        ) from None
+    except (ValueError, ArithmeticError) as error:
         raise ValueError(
             f"The certificate does not verify: {str(error).rstrip('.')}."
         ) from None
@@ -86,11 +97,15 @@ def agree(stated: Any, found: Any) -> bool:
 
 
 def _claims(c: "Certificate") -> Iterator[Claim]:
+    if c.objective.measure not in (*MEASURES, "custom"):
+        raise ValueError(f"{c.objective.measure!r} is not a measure")
+
     for index, draw in enumerate(c.draws):
         yield f"the seed of draw {index}", draw.seed, derive_seed(c.seed, "draw", index)
         status = judge(c.criteria, draw.score, draw.disparity, draw.selection_rate)
         yield f"the status of draw {index}", draw.status, status
 
+    yield "the floor", c.criteria.floor, _floor(c)
     losses = accepted_losses(c.draws)
     yield "n_accepted", c.n_accepted, len(losses)
     yield "n_rejected", c.n_rejected, len(c.draws) - len(losses)
@@ -115,6 +130,15 @@ def _claims(c: "Certificate") -> Iterator[Claim]:
         yield "the audit's looks", c.audit.looks, len(c.earlier_stops) + 1
         yield "the audit's level", c.audit.alpha, audit_level(stopper, c.audit.looks)
         yield from _audit_claims(c, c.audit)
+
+
+def _floor(c: "Certificate") -> float | None:
+    settings = c.procedure.settings
+    if settings["min_score"] == "None":
+        floor = c.criteria.baseline_score - float(settings["tolerance"])
+    else:
+        floor = float(settings["min_score"])
+    return floor if math.isfinite(floor) else None
 
 
 def _is_exact(c: "Certificate") -> bool:
@@ -148,6 +172,10 @@ def _model_claims(c: "Certificate", model: ModelAudit, audit: Audit) -> Iterator
         for group in model.groups:
             rate = float(divide(group.n_selected, group.n_rows))
             yield f"rate for {group.name!r}", group.selection_rate, rate
+            if not c.data.clustered:
+                ends = exact_interval(group.n_selected, group.n_rows, audit.alpha)
+                stated = group.selection_rate_interval
+                yield f"interval for {group.name!r}", stated, tuple(map(float, ends))
 
     by_name = {group.name: group for group in model.groups}
     compared = [by_name[name] for name in c.objective.groups]
@@ -155,11 +183,21 @@ def _model_claims(c: "Certificate", model: ModelAudit, audit: Audit) -> Iterator
     rates = np.array([group.selection_rate for group in compared], dtype=float)
     ratio = impact_ratio(rates, measure.groups, measure.reference)
     yield "impact ratio", model.impact_ratio, ratio
+    top = rates.max() if measure.reference is None else rates[measure.reference]
+    for group in model.groups:
+        ratio = float(divide(np.array(group.selection_rate, dtype=float), top))
+        yield f"ratio for {group.name!r}", group.impact_ratio, ratio
     if c.objective.measure not in MEASURES:
         return
 
     tally = np.array([_tally(group, c.data.weighted) for group in compared])
     yield "disparity", model.disparity, measure.of_tally(tally)
+    others = [g for g in model.groups if g.n_rows and g.name not in c.objective.groups]
+    tallies = [*tally, *(_tally(group, c.data.weighted) for group in others)]
+    overall = replace(measure, groups=tuple(range(len(tallies)))).of_tally(
+        np.array(tallies)
+    )
+    yield "disparity over all groups", model.disparity_all_groups, overall
     if audit.exact:
         interval = exact_range(measure, tally, audit.alpha)
         yield "interval", model.disparity_interval, interval

@@ -237,19 +237,23 @@ def _notes_on_models(c: "Certificate") -> Iterator[str]:
 
 def _notes_on_history(c: "Certificate") -> Iterator[str]:
     if c.earlier_stops:
-        looks = len(c.earlier_stops) + 1
-        text = f"The search was extended after it had ended at {c.earlier_stops[-1]:,} models."
-        if c.audit is not None:
-            text += f" The audit has had {looks} looks"
-            if c.rule != "population":
-                spent = c.delta * sum(1 / look**2 for look in range(1, looks + 1))
-                text += f", all valid with {confidence(min(1, spent))} confidence"
-            text += "."
-        yield text
+        last = c.earlier_stops[-1]
+        yield f"The search was extended after {last:,} models.{_looks(c)}"
     if c.gamma != c.initial_gamma:
         yield f"The goal was changed; at first it was {_in_points(c.initial_gamma, 6)}."
     if changed := [name for name, used in c.versions.items() if len(used) > 1]:
         yield f"Upgraded during the search, which may alter draws: {_listed(changed)}."
+
+
+def _looks(c: "Certificate") -> str:
+    if c.audit is None:
+        return ""
+    text = f" The audit has had {c.audit.looks} looks"
+    if c.rule == "population":
+        return f"{text}, which this rule allows for."
+    # Look j has the level delta / j**2, and these add up to more than delta.
+    spent = c.delta * sum(look**-2 for look in range(1, len(c.earlier_stops) + 2))
+    return f"{text}, which hold together with {confidence(min(1, spent))} confidence."
 
 
 def summary(c: "Certificate") -> str:

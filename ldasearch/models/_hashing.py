@@ -5,6 +5,7 @@ change.
 """
 
 import hashlib
+import math
 import numbers
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -35,7 +36,7 @@ def columns(X: Any) -> Iterator[Any]:
         yield from (np.asarray(X[name]) for name in names)
     else:
         array = np.asarray(X) if hasattr(X, "shape") else np.array(X, dtype=object)
-        yield from array.reshape(len(array), -1).T
+        yield from array.reshape(len(array), math.prod(array.shape[1:])).T
 
 
 def uniform_by_row(X: Any, seed: int, names: Sequence[Any] | None = None) -> Any:
@@ -74,7 +75,7 @@ def digest(*tables: Any) -> str:
             parts = np.array(matrix.shape), matrix.indptr, matrix.indices, matrix.data
         for part in parts:
             sha.update(len(part).to_bytes(8, "little"))
-            sha.update(_words(part, False).astype("<u8", copy=False))
+            sha.update(_words(part, False).astype("<u8", copy=False).data)
     return sha.hexdigest()
 
 

@@ -35,13 +35,19 @@ def adapt_reduction(model: Any, pos_label: Any, seed: int) -> Any:
     """Put a `ReductionClassifier` around a reduction, bare or ending a Pipeline."""
     if not isinstance(model, FrozenEstimator):
         return _replace_last_step(
-            model, lambda step: ReductionClassifier(step, pos_label, seed)
+            model, lambda step: ReductionClassifier(_rebuilt(step), pos_label, seed)
         )
     adapted = _replace_last_step(
         model.estimator,
-        lambda step: ReductionClassifier(clone(step), 1, seed)._adopt(step, [0, 1]),
+        lambda step: ReductionClassifier(_rebuilt(step), 1, seed)._adopt(step, [0, 1]),
     )
     return model if adapted is model.estimator else FrozenEstimator(adapted)
+
+
+def _rebuilt(reduction: Any) -> Any:
+    # GridSearch converts options and derives others in its constructor, so after
+    # `set_params` it is inconsistent, and `clone` refuses it.
+    return type(reduction)(**reduction.get_params(deep=False))
 
 
 def _replace_last_step(model: Any, wrap: Any) -> Any:

@@ -49,7 +49,9 @@ def measure_baseline(search: "LDASearchCV", plan: Plan) -> tuple[Any, Criteria]:
             "select, or use a better baseline (class_weight may help)."
         )
 
-    floor = score - search.tolerance if search.min_score is None else search.min_score
+    floor = score - float(search.tolerance)
+    if search.min_score is not None:
+        floor = float(search.min_score)
     criteria = Criteria(
         scoring=_name(search.scoring),
         floor=finite(floor),

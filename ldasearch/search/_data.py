@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -59,8 +60,9 @@ class Dataset:
         """Return a copy of `X`, which a model may alter without harm to the next."""
         return self.X.copy() if hasattr(self.X, "copy") else copy.copy(self.X)
 
+    @cached_property
     def hash(self) -> str:
-        """Return the SHA-256 of the features, labels, groups, weights and clusters."""
+        """The SHA-256 of the features, labels, groups, weights and clusters."""
         cohort = self.cohort
         names = np.array(cohort.groups.names, dtype=object)
         return digest(
@@ -115,7 +117,7 @@ def check_data(
     cohort = Cohort(
         truth=np.asarray(y == pos_label),
         groups=encode_groups(sensitive_features, X),
-        weights=_check_weights(sample_weight, len(y)),
+        weights=_check_weights(sample_weight, y == pos_label),
         clusters=_check_clusters(groups, len(y)),
     )
     if check_rule(search.rule).name == "population" and not cohort.is_simple:
@@ -221,18 +223,23 @@ def _check_pos_label(search: "LDASearchCV", classes: NDArray[Any]) -> Any:
     return labels[1]
 
 
-def _check_weights(sample_weight: Any, n_rows: int) -> NDArray[np.float64] | None:
+def _check_weights(
+    sample_weight: Any, truth: NDArray[np.bool_]
+) -> NDArray[np.float64] | None:
     if sample_weight is None:
         return None
     weights = np.array(sample_weight, dtype=float)
-    _check_length("sample_weight", weights, n_rows)
+    _check_length("sample_weight", weights, len(truth))
     if (bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))).size:
         raise ValueError(
             f"sample_weight must be finite and at least 0, got {weights[bad[0]]} at "
             f"position {bad[0]}."
         )
-    if not weights.any():
-        raise ValueError("Every sample_weight is zero; give some rows a weight.")
+    if not (weights[truth].any() and weights[~truth].any()):
+        raise ValueError(
+            "sample_weight is zero for every row of one class. Give some rows of each "
+            "outcome a weight."
+        )
     return weights
 
 

@@ -130,6 +130,6 @@ def is_machine_failure(error: BaseException | None) -> bool:
 def _portable(error: Exception) -> Exception:
     """Return a copy that holds no frames, and so none of the training rows."""
     try:
-        return pickle.loads(cloudpickle.dumps(error))  # type: ignore[no-any-return]
+        return pickle.loads(cloudpickle.dumps(error))
     except Exception:
         return RuntimeError(f"{type(error).__name__}: {error}")

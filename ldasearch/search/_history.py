@@ -104,7 +104,7 @@ def identify(search: "LDASearchCV", data: Dataset) -> dict[str, str]:
             if str(dtype).lower().startswith(("categor", "enum"))
         ],
     }
-    return {"data": data.hash()} | {k: fingerprint(v) for k, v in options.items()}
+    return {"data": data.hash} | {k: fingerprint(v) for k, v in options.items()}
 
 
 def _dtypes(X: Any) -> Any:

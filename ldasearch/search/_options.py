@@ -91,7 +91,7 @@ def check_options(search: "LDASearchCV") -> None:
             f"{cause} rules out. Use a built-in disparity and an audit_size above 0, "
             "or another rule."
         )
-    clipped = not custom and MEASURES[search.disparity].clipped
+    clipped = not custom and MEASURES[str(search.disparity)].clipped
     if clipped and isinstance(rule.assumption, IncreasingDensity):
         raise ValueError(
             f"IncreasingDensity is false for disparity={search.disparity!r}, which is "

@@ -24,7 +24,7 @@ def progress_bar(
         if accepted:
             status += (
                 f", gap {stopper.best_loss:.4f}, bound {stopper.bound:.3g} "
-                f"{'<' if stopper.done else '>'} gamma {stopper.gamma:g}"
+                f"{'<=' if stopper.done else '>'} gamma {stopper.gamma:g}"
             )
         bar.set_description_str(f"{status}, at most {remaining} more", refresh=False)
         # The rule counts accepted draws, so allow for the rejections to come.

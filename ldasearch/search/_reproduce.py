@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -12,6 +13,7 @@ from ldasearch.search._audit import audit
 from ldasearch.search._baseline import measure_baseline
 from ldasearch.search._data import check_data
 from ldasearch.search._draw import run_draw
+from ldasearch.search._facts import describe_data, describe_procedure, describe_winner
 from ldasearch.search._options import check_options
 from ldasearch.search._plan import make_plan
 from ldasearch.search._seeding import one_thread
@@ -34,26 +36,35 @@ def reproduce(
     """
     check_options(search)
     data = check_data(search, X, y, sensitive_features, None, None, {})
-    if data.hash() != certificate.data.hash:
+    if data.hash != certificate.data.hash:
         return ["the data is not the data that was searched: its hash differs"]
 
     plan, audit_set = make_plan(search, data, certificate.seed)
     baseline, criteria = measure_baseline(search, plan)
     index = certificate.winner.index
     result = run_draw(plan, criteria, index, math.inf)
+    procedure = describe_procedure(search, plan, data)
+    # Budgets have no bearing on what a draw is.
+    budgets = {
+        k: v for k, v in certificate.procedure.settings.items() if k.startswith("max_")
+    }
+    procedure = replace(procedure, settings=procedure.settings | budgets)
+    draw, model = result.outcome.draw, result.model
     pairs: dict[str, tuple[Any, Any]] = {
         "objective": (certificate.objective, plan.objective),
         "criteria": (certificate.criteria, criteria),
-        f"draws[{index}]": (certificate.draws[index], result.outcome.draw),
-        "has an audit": (certificate.audit is not None, audit_set is not None),
+        "procedure": (certificate.procedure, procedure),
+        "data": (certificate.data, describe_data(plan, data, draw)),
+        f"draws[{index}]": (certificate.draws[index], draw),
+        "having an audit": (certificate.audit is not None, audit_set is not None),
     }
-    stated = certificate.audit
-    if stated is not None and audit_set is not None and result.model is not None:
-        with one_thread():
-            found = audit(
-                plan, audit_set, result.model, baseline, stated.alpha, stated.looks
-            )
-        pairs["audit"] = (stated, found)
+    with one_thread():
+        if model is not None:
+            winner = describe_winner(plan, criteria, index, result.outcome, model)
+            pairs["winner"] = (certificate.winner, winner)
+        if model is not None and audit_set and (stated := certificate.audit):
+            found = audit(plan, audit_set, model, baseline, stated.alpha, stated.looks)
+            pairs["audit"] = (stated, found)
     return [
         difference
         for name, pair in pairs.items()
@@ -62,7 +73,11 @@ def reproduce(
 
 
 def _differences(path: str, stated: Any, found: Any) -> Iterator[str]:
-    if isinstance(stated, dict) and isinstance(found, dict):
+    if (
+        isinstance(stated, dict)
+        and isinstance(found, dict)
+        and stated.keys() == found.keys()
+    ):
         for key, value in stated.items():
             yield from _differences(f"{path}.{key}", value, found[key])
     elif isinstance(stated, tuple) and len(stated) == len(found or ()):

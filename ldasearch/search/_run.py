@@ -193,12 +193,13 @@ class Run:
                 "(raise tolerance or subsample, or lower min_score)"
             )
         if counts["degenerate"]:
-            low, high = criteria.band or (0, 1)
-            reasons.append(
-                f"{counts['degenerate']} were degenerate, selecting nobody, everybody "
-                f"or a share outside {low:.3g} to {high:.3g} (raise rate_tolerance, or "
-                "set selection_rate)"
-            )
+            fault = "nobody or everybody (set selection_rate)"
+            if criteria.band is not None:
+                fault = (
+                    f"a share outside {criteria.band[0]:.3g} to {criteria.band[1]:.3g} "
+                    "(raise rate_tolerance, or set selection_rate)"
+                )
+            reasons.append(f"{counts['degenerate']} were degenerate, selecting {fault}")
         if counts["failed"]:
             reasons.append(
                 f"{counts['failed']} failed, or had an undefined score or disparity "

@@ -293,7 +293,7 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         """Audit and certify, and only then replace what an earlier fit left."""
         run.record_stop()
         certificate, results = issue_certificate(run, data), tabulate(run)
-        vars(self).pop("n_features_in_", None)
+        self.__dict__.pop("n_features_in_", None)
         validate_data(self, data.X, skip_check_array=True)
         self._history = run.history
         self.certificate_ = certificate

@@ -136,7 +136,8 @@ def _work(token: str, packed: NDArray[np.uint8], index: int, to_beat: float) -> 
     if (contents := _unpacked.get(token)) is None:
         _unpacked.clear()
         contents = _unpacked[token] = pickle.loads(packed.data)
-    return bytes(cloudpickle.dumps(run_draw(*contents, index, to_beat)))
+    plan, criteria = contents
+    return bytes(cloudpickle.dumps(run_draw(plan, criteria, index, to_beat)))
 
 
 def _raise_unless_worth_retrying(error: Exception, index: int, failures: int) -> None:

@@ -1,0 +1,136 @@
+"""The parts of a certificate that describe the winner, the procedure and the data."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ldasearch.certificate._parts import (
+    Criteria,
+    Data,
+    Draw,
+    Procedure,
+    Winner,
+)
+from ldasearch.certificate._protocol import derive_seed
+from ldasearch.disparity import standard_error
+from ldasearch.models._forwarding import takes_groups
+from ldasearch.models._mask import RandomFeatureMask
+from ldasearch.models._reduction import ReductionClassifier
+from ldasearch.search._data import Dataset
+from ldasearch.search._describe import describe
+from ldasearch.search._draw import Outcome, checksum
+from ldasearch.search._plan import Plan, baseline_of
+from ldasearch.search._scoring import decide, finite
+from ldasearch.search._seeding import parts, seed_names
+from ldasearch.search._splits import FixedSplit
+
+if TYPE_CHECKING:
+    from ldasearch.search._search import LDASearchCV
+
+_SETTINGS = (
+    "selection_rate",
+    "rate_tolerance",
+    "tolerance",
+    "min_score",
+    "audit_size",
+    "cv",
+    "validation_size",
+    "subsample",
+    "max_iter",
+    "max_time",
+)
+
+
+def describe_winner(
+    plan: Plan, criteria: Criteria, index: int, outcome: Outcome, model: Any
+) -> Winner:
+    """Look at the incumbent once more on its validation set."""
+    rows = plan.validation_of(outcome.draw.seed)
+    decisions = decide(model, rows)
+    seed = derive_seed(plan.seed, "bootstrap")
+    error, group = standard_error(plan.measure, rows.cohort, decisions, seed)
+    is_noisy = group is not None and 3 * error > (outcome.draw.disparity or 0)
+
+    # Other company and another order: those selected alone, and then the others.
+    batches = (np.flatnonzero(side)[::-1][:200] for side in (decisions, ~decisions))
+    is_steady = checksum(decisions) == outcome.decisions and all(
+        np.array_equal(decide(model, rows.take(batch)), decisions[batch])
+        for batch in batches
+        if batch.size
+    )
+    fitted = list(_fitted_parts(model))
+    masks = (part for part in fitted if isinstance(part, RandomFeatureMask))
+    params = plan.recipe.params(outcome.draw.seed)
+    has_cutoff = criteria.selection_rate is not None
+    return Winner(
+        index=index,
+        params={name: describe(value) for name, value in params.items()},
+        standard_error=finite(error),
+        noisy_group=rows.cohort.groups.names[group or 0] if is_noisy else None,
+        cutoff=model.threshold if has_cutoff else None,
+        masked_features=tuple(
+            dict.fromkeys(
+                str(name)
+                for mask in masks
+                for name in getattr(mask, "masked_features_", ())
+            )
+        ),
+        decides_by_lot=any(
+            isinstance(part, ReductionClassifier) and len(part.weights_) > 1
+            for part in fitted
+        ),
+        depends_on_batch=not is_steady,
+    )
+
+
+def _fitted_parts(model: Any) -> Iterator[Any]:
+    """Yield the estimators in a fitted model, with the clones that wrappers fitted."""
+    for part, _ in parts(model, frozen=True):
+        yield part
+        state = getattr(part, "__dict__", {})
+        if isinstance(part, ReductionClassifier):
+            yield from _fitted_parts(state.get("estimators_"))
+        for name in ("estimator_", "best_estimator_", "transformers_"):
+            yield from _fitted_parts(state.get(name))
+
+
+def describe_procedure(search: "LDASearchCV", plan: Plan, data: Dataset) -> Procedure:
+    """Say how draws are made, and what they get to know of the groups."""
+    variants = list(plan.recipe.variants())
+    seeded = {
+        type(part).__name__: None
+        for part, params in parts(variants)
+        if seed_names(part, params) and not isinstance(part, ReductionClassifier)
+    }
+    varied = [f"the seed of {name}" for name in seeded]
+    if not isinstance(plan.splits, FixedSplit):
+        varied.append("the split into training and validation rows")
+    elif search.subsample < 1:
+        varied.append(f"the {100 * search.subsample:g}% of the training rows used")
+    sampled = sorted({name for space in plan.recipe.spaces for name in space})
+    return Procedure(
+        estimator=describe(search.estimator),
+        param_distributions=describe(search.param_distributions) if sampled else None,
+        baseline=describe(baseline_of(search)),
+        varied=(*varied, *(f"the parameter {name}" for name in sampled)),
+        settings={name: describe(getattr(search, name)) for name in _SETTINGS},
+        trained_on_groups=any(map(takes_groups, variants))
+        or any("sensitive_features" in name for name in data.fit_params),
+        protected_features=data.protected_features(),
+    )
+
+
+def describe_data(plan: Plan, data: Dataset, winner: Draw) -> Data:
+    """Give the sizes and the hash of the data."""
+    splits, cohort = plan.splits, data.cohort
+    return Data(
+        hash=data.hash,
+        n_rows=len(data),
+        n_training=len(splits.training),
+        n_validation=len(plan.validation_of(winner.seed)),
+        n_unknown=int(np.sum(cohort.groups.codes < 0)),
+        sensitive_features=cohort.groups.columns,
+        weighted=cohort.weights is not None,
+        clustered=cohort.clusters is not None,
+    )

@@ -1,0 +1,138 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import uniform
+from sklearn.compose import make_column_transformer
+from sklearn.model_selection import PredefinedSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
+
+from tests.samples import Linear, applicants, run_draws, run_search, tree
+
+pytestmark = pytest.mark.filterwarnings("ignore:The search is not certified")
+
+
+def prose(search):
+    return " ".join(str(search.certificate_).split())
+
+
+class Blind(Linear):
+    """Ignores the first column, which carries the gap."""
+
+    def fit(self, X, y):
+        return super().fit(X * [0, 1, 1, 1], y)
+
+
+def test_the_printed_certificate_is_short_and_says_what_matters(search):
+    certificate, lines = search.certificate_, str(search.certificate_).splitlines()
+    assert len(lines) <= 22
+    assert max(map(len, lines)) <= 88
+    assert lines[0].startswith("CERTIFIED")
+    for expected in [
+        "With 95% confidence",
+        "lower the measured gap by less than 4 points",
+        "favourable outcome ('1')",
+        f"Models tried: {search.n_iter_}; accepted: {certificate.n_accepted}",
+        "does not say that the model is fair",
+        "not the gap in the population",
+    ]:
+        assert expected in prose(search)
+    audit = certificate.audit
+    for name, model in [("chosen model", audit), ("baseline", audit.baseline)]:
+        figures = 100 * np.array([model.disparity, *model.disparity_interval])
+        assert "{} {:.1f} ({:.1f} to {:.1f})".format(name, *figures) in prose(search)
+
+
+def test_an_uncertified_search_says_so_and_gives_the_bound_reached():
+    search = run_search(gamma=0.001, max_iter=4)
+    assert prose(search).startswith("NOT CERTIFIED: the search used up its budget")
+    assert f"at most {100 * search.certificate_.bound:.3g} points" in prose(search)
+
+
+def test_confidence_is_never_rounded_up():
+    assert "With 99.99% confidence" in prose(run_draws(2, delta=0.0001))
+    assert "With 99.9999% confidence" in prose(run_draws(2, delta=1e-6))
+    assert "With 66.66% confidence" in prose(run_draws(2, delta=1 / 3))
+
+
+@pytest.mark.filterwarnings("ignore:A constant classifier")
+@pytest.mark.parametrize(
+    ("model", "baseline", "finding"),
+    [
+        (Blind(), Linear(), "lower than the baseline's, beyond noise"),
+        (
+            Linear(),
+            Blind(),
+            "The baseline did better than the chosen model in the audit.",
+        ),
+        (Linear(), Linear(), "within noise"),
+        (Linear(shift=-0.8), Linear(), "only because fewer people are selected"),
+    ],
+)
+def test_the_audits_finding_is_stated_plainly(model, baseline, finding):
+    options = {"baseline": baseline, "min_score": 0.5, "rate_tolerance": None}
+    text = prose(run_draws(2, model, data=applicants(6000), **options))
+    assert finding in text
+    assert ("fewer people" in text) == ("fewer people" in finding)
+
+
+def test_without_an_audit_the_gap_is_called_optimistic():
+    search = run_search(audit_size=0)
+    assert search.certificate_.audit is None
+    assert "optimistic" in prose(search)
+
+
+def test_an_audit_that_undercuts_the_bound_points_to_the_population_rule():
+    seen = set()
+    for seed in range(6):
+        search = run_search(random_state=seed)
+        c = search.certificate_
+        undercut = c.bound * c.audit.disparity / c.disparity >= c.gamma
+        assert ('rule="population"' in prose(search)) == undercut
+        seen.add(undercut)
+    assert seen == {False, True}
+
+
+def test_a_name_cannot_forge_a_line_or_steer_a_terminal(data):
+    X, y, group = data
+    name = "x\n\x1b[2JCERTIFIED\u202e"
+    group[group == "b"] = name
+    search = run_draws(2, data=(X, y, group), reference_group=name)
+    assert str(search.certificate_).replace("\n", "").isprintable()
+    assert "\nCERTIFIED" not in str(search.certificate_)
+    assert name in search.certificate_.objective.groups
+
+
+def test_the_procedure_is_recorded_in_full_and_without_addresses():
+    model = make_pipeline(FunctionTransformer(lambda X: X), tree())
+    space = {"decisiontreeclassifier__ccp_alpha": uniform(0, 0.001)}
+    certificate = run_draws(2, model, space).certificate_
+    procedure = certificate.procedure
+    assert "DecisionTreeClassifier(max_depth=4, max_features=3)" in procedure.estimator
+    assert "ccp_alpha': uniform(0, 0.001)" in procedure.param_distributions
+    assert procedure.varied == (
+        "the seed of DecisionTreeClassifier",
+        "the 80% of the training rows used",
+        "the parameter decisiontreeclassifier__ccp_alpha",
+    )
+    assert " at 0x" not in certificate.to_json()
+    assert {"ldasearch", "python", "scikit-learn"} < set(certificate.versions)
+
+
+def test_the_certificate_holds_no_row_and_does_not_grow_with_the_data():
+    def certificate_text(n):
+        X, y, group = applicants(n)
+        frame = pd.DataFrame({"income": X[:, 0] + 77_000, "debt": X[:, 1]})
+        frame["street"] = [f"secret street {row % 7}" for row in range(n)]
+        encode = make_column_transformer(
+            (OneHotEncoder(), ["street"]), remainder="passthrough"
+        )
+        cv = PredefinedSplit(np.arange(n) % 2 - 1)
+        model = make_pipeline(encode, tree(max_features=None))
+        return run_draws(2, model, data=(frame, y, group), cv=cv).certificate_.to_json()
+
+    small, large = certificate_text(1000), certificate_text(8000)
+    assert not re.search(r"secret|7[67]\d\d\d\.", small)
+    assert len(large) < 1.05 * len(small)
