@@ -5,9 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike, NDArray
-
-from ldasearch.certificate import Certificate
 
 # From Okabe and Ito's palette for colour-blind readers. Each series also has a
 # marker or a dash of its own, so that it survives a black-and-white printer.
@@ -16,27 +13,6 @@ GREY = "#808080"
 
 # Keeps "$a_b$" or "50%" from being read as mathtext or TeX, whatever the rcParams.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-
-
-def check_certificate(certificate: Certificate) -> None:
-    """Refuse to plot anything but a certificate that verifies."""
-    if not isinstance(certificate, Certificate):
-        raise TypeError(
-            f"from_certificate takes a Certificate, got {type(certificate).__name__}. "
-            "Pass search.certificate_, or read one with Certificate.from_json."
-        )
-    certificate.verify()
-
-
-def as_floats(name: str, values: ArrayLike, *shape: int) -> NDArray[np.float64]:
-    """Return an array of this shape, with NaN for None."""
-    array = np.asarray(values, dtype=float)
-    if array.shape != shape:
-        raise ValueError(
-            f"{name} must have the shape {shape} to match the other data, "
-            f"got {array.shape}."
-        )
-    return array
 
 
 def axes_or_new(ax: Axes | None, min_height: float = 0.0) -> Axes:
@@ -66,19 +42,20 @@ def add_legend(ax: Axes, handles: list[Any]) -> None:
         loc="upper right",
         ncols=2,
         framealpha=1,
-        edgecolor="none",
+        edgecolor="#c8c8c8",
         fancybox=False,
         borderaxespad=0.3,
-        borderpad=0.3,
+        borderpad=0.4,
         columnspacing=1.2,
         handletextpad=0.5,
         labelspacing=0.4,
     )
+    legend.get_frame().set_linewidth(0.6)
     texts = legend.get_texts()
     for text in texts:
         text.set(**LITERAL)
 
-    lines = 0.8 + 1.45 * math.ceil(len(texts) / 2)
+    lines = 1.0 + 1.45 * math.ceil(len(texts) / 2)
     inches = lines * texts[0].get_fontproperties().get_size_in_points() / 72
     share = min(0.5, inches * ax.figure.dpi / ax.bbox.height)
     scale = ax.yaxis.get_transform()

@@ -21,11 +21,10 @@ from ldasearch.report._axes import (
     LITERAL,
     VERMILION,
     add_legend,
-    as_floats,
     axes_or_new,
-    check_certificate,
     in_points,
 )
+from ldasearch.report._checks import check_certificate, plottable
 
 # A gap below this is rounding error, and would stretch the scale for nothing.
 _SMALLEST = 1e-12
@@ -132,9 +131,10 @@ class BoundDisplay:
         display : BoundDisplay
             This object, with its artists.
         """
-        n = np.size(self.bound)
-        bound = as_floats("bound", self.bound, n)
-        incumbent = as_floats("incumbent_disparity", self.incumbent_disparity, n)
+        if not (n := np.size(self.bound)):
+            raise ValueError("bound is empty; give its value after each draw.")
+        bound = plottable("bound", self.bound, n)
+        incumbent = plottable("incumbent_disparity", self.incumbent_disparity, n)
         ax = axes_or_new(ax)
 
         draws = np.arange(1, n + 1)
@@ -145,12 +145,16 @@ class BoundDisplay:
         (self.bound_line_,) = ax.plot(draws, bound, "o-", color=BLUE, zorder=3)
         self.bound_line_.set(label="Bound", lw=2.2, ms=5, **steps)
         self.gamma_line_ = ax.axhline(self.gamma, color=VERMILION, ls="--", lw=1.4)
-        self.gamma_line_.set_label(f"Goal: γ = {in_points(self.gamma)}")
+        goal = in_points(self.gamma)
+        self.gamma_line_.set_label(
+            f"Goal: γ = {goal} point{'' if goal == '1' else 's'}"
+        )
         self.stop_line_ = ax.axvline(n, color=ax.xaxis.label.get_color(), lw=0.8)
         self.stop_line_.set_label(f"Stop: {self.verdict}")
         earlier = [
             ax.axvline(stop, color=GREY, ls=":", lw=1.2, label="Earlier stop")
             for stop in self.earlier_stops
+            if 0 < stop < n
         ]
 
         _scale_gaps(ax, np.concatenate([bound, incumbent, [self.gamma]]))
@@ -167,15 +171,16 @@ class BoundDisplay:
 
 def _scale_gaps(ax: Axes, values: NDArray[np.float64]) -> None:
     """Set a log scale with round ticks, which reaches down to 0 if a value does."""
+    is_zero = values < _SMALLEST
     positive = values[values >= _SMALLEST]
-    low, high = (
-        (positive.min() / 1.3, positive.max() * 1.2) if positive.size else (0.1, 1)
-    )
+    low, high = (positive.min(), positive.max()) if positive.size else (1, 1)
+    # At least a factor of 4, which always holds a few round values.
+    low, high = min(low / 1.3, high / 3.4), high * 1.2
     decades = np.log10(high / low)
     steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 3 else (1,)
     ticks = np.asarray(LogLocator(subs=steps, numticks=9).tick_values(low, high))
     ticks = ticks[(low <= ticks) & (ticks <= min(high, 1))]
-    if (values < _SMALLEST).any():
+    if is_zero.any():
         # The stretch down to 0 takes the same share of the height in every plot.
         ax.set_yscale("symlog", linthresh=low, linscale=decades / 5)
         ticks, low = np.append(0, ticks), -low / 4

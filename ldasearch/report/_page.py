@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ldasearch.certificate import Certificate, _wording
 from ldasearch.report._attributes import totals_by_attribute
+from ldasearch.report._checks import check_certificate
 from ldasearch.report._figures import draw_images
 
 
@@ -27,7 +28,7 @@ def render_compact(certificate: Certificate) -> str:
 
 def _fault(certificate: Certificate) -> str | None:
     try:
-        certificate.verify()
+        check_certificate(certificate)
     except ValueError as error:
         return str(error)
     return None

@@ -19,11 +19,10 @@ from ldasearch.report._axes import (
     LITERAL,
     VERMILION,
     add_legend,
-    as_floats,
     axes_or_new,
-    check_certificate,
     in_points,
 )
+from ldasearch.report._checks import check_certificate, plottable
 from ldasearch.report._labels import tick_labels
 
 
@@ -108,11 +107,6 @@ class SelectionRateDisplay:
                 "with audit_size above 0."
             )
         ours, theirs = audit.groups, audit.baseline.groups
-        if [group.name for group in ours] != [group.name for group in theirs]:
-            raise ValueError(
-                "The audit lists other groups for the baseline than for the chosen "
-                "model. Use an unedited certificate."
-            )
         kind = "interval" if audit.exact else "approximate interval"
         return cls(
             groups=group_labels(audit, certificate.objective),
@@ -136,11 +130,12 @@ class SelectionRateDisplay:
         display : SelectionRateDisplay
             This object, with its artists.
         """
-        n = len(self.groups)
-        ours = as_floats("selection_rate", self.selection_rate, n)
-        our_ends = as_floats("interval", self.interval, n, 2)
-        theirs = as_floats("baseline_selection_rate", self.baseline_selection_rate, n)
-        their_ends = as_floats("baseline_interval", self.baseline_interval, n, 2)
+        if not (n := len(self.groups)):
+            raise ValueError("groups is empty; give the label of each group.")
+        ours = plottable("selection_rate", self.selection_rate, n)
+        our_ends = plottable("interval", self.interval, n, 2)
+        theirs = plottable("baseline_selection_rate", self.baseline_selection_rate, n)
+        their_ends = plottable("baseline_interval", self.baseline_interval, n, 2)
         labels = tick_labels(self.groups)
         ax = axes_or_new(ax, height_for(self.groups))
 

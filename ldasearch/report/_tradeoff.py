@@ -18,11 +18,10 @@ from ldasearch.report._axes import (
     SKY,
     VERMILION,
     add_legend,
-    as_floats,
     axes_or_new,
-    check_certificate,
     in_points,
 )
+from ldasearch.report._checks import check_certificate, plottable
 from ldasearch.report._labels import fitted
 
 # The label, marker and colour of each status that has a place on the plot.
@@ -150,8 +149,12 @@ class TradeoffDisplay:
                 f"Each status must be one of {[*_LOOKS, 'failed']}, "
                 f"got {sorted(map(str, unknown))}."
             )
-        gap = as_floats("disparity", self.disparity, len(status))
-        score = as_floats("score", self.score, len(status))
+        gap = plottable("disparity", self.disparity, len(status))
+        score = plottable("score", self.score, len(status))
+        floor = plottable("floor", self.floor)
+        baseline = plottable(
+            "baseline", [self.baseline_disparity, self.baseline_score], 2
+        )
         ax = axes_or_new(ax)
 
         self.draw_markers_: dict[str, Line2D] = {}
@@ -164,13 +167,12 @@ class TradeoffDisplay:
 
         ink = ax.xaxis.label.get_color()
         self.floor_line_ = self.baseline_marker_ = None
-        if self.floor is not None:
-            self.floor_line_ = ax.axhline(self.floor, color=ink, ls="--", lw=1)
+        if np.isfinite(floor):
+            self.floor_line_ = ax.axhline(float(floor), color=ink, ls="--", lw=1)
             self.floor_line_.set_label("Floor")
-        if self.baseline_disparity is not None and self.baseline_score is not None:
-            (baseline,) = ax.plot(self.baseline_disparity, self.baseline_score, "s")
-            baseline.set(label="Baseline", ms=9, mew=2, mfc="none", mec=VERMILION)
-            self.baseline_marker_ = baseline
+        if np.isfinite(baseline).all():
+            (self.baseline_marker_,) = ax.plot(*baseline, "s", label="Baseline")
+            self.baseline_marker_.set(ms=9, mew=2, mfc="none", mec=VERMILION)
         (self.best_marker_,) = ax.plot(
             gap[self.best_index], score[self.best_index], "*"
         )
@@ -179,6 +181,7 @@ class TradeoffDisplay:
         ax.margins(0.08)
         # No tick may promise a gap below 0, or a score up where the legend goes.
         left, right = ax.get_xlim()
+        ax.set_xlim(max(left, -0.08 * abs(right)), right)
         ax.set_xticks(_round_values(max(left, 0), min(right, 1)))
         ax.set_yticks(_round_values(*ax.get_ylim()))
         ax.xaxis.set_major_formatter(in_points)

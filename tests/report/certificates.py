@@ -54,6 +54,11 @@ def _intersections():
     return X, y, pd.DataFrame({"region": [f"Region {g}" for g in group], "age": ages})
 
 
+def _crossed(value):
+    X, y, group = applicants()
+    return X, y, pd.DataFrame({"x": group, "y": np.resize([value, "r"], len(y))})
+
+
 def _ragged():
     """Group c is too small to compare, d has no audit row, and some have no group."""
     X, y, group = applicants(shares=(0.55, 0.42, 0.03))
@@ -110,6 +115,8 @@ _CASES = {
     "ragged": lambda: _fit(_ragged(), reference_group="a"),
     "undefined": lambda: _fit(applicants(shares=(0.88, 0.12)), audit_size=0.002),
     "intersections": lambda: _fit(_intersections(), min_group_size=20, gamma=0.15),
+    "weighted intersections": lambda: _fit(_crossed("p"), weights=np.ones(1500) * 2),
+    "ambiguous intersections": lambda: _fit(_crossed("p & q")),
     "extended": lambda: _fit(then={"gamma": 0.04}),
     "equal opportunity": lambda: _fit(disparity="equal_opportunity"),
     "equalized odds": lambda: _fit(disparity="equalized_odds", rule="targeted"),
