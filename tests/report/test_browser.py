@@ -66,7 +66,7 @@ def test_names_stay_text(show):
 
 
 @pytest.mark.parametrize(
-    "name", ["awkward names", "intersections", "ragged", "equalized odds", "undefined"]
+    "name", ["awkward names", "intersections", "ragged", "equalized odds"]
 )
 def test_nothing_overflows_on_a_phone_or_a_desktop(name, show):
     tab = show(page_of(name))

@@ -184,6 +184,7 @@ def test_a_measure_on_true_outcomes_gets_its_own_table():
         ("ragged", "divided by the reference group's"),
         ("no audit", "there are no figures by group"),
         ("equalized odds", "the bound drops to the goal at the stop"),
+        ("equal opportunity", "compares the first of these shares"),
         ("uncertified", "This search ended without being certified."),
         ("every status", "Not shown, because they failed or have no gap"),
     ],
