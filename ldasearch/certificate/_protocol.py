@@ -16,7 +16,14 @@ from ldasearch.certificate._parts import (
     Status,
 )
 from ldasearch.disparity import Measure, exact_range
-from ldasearch.stopping import MinimumLoss, RefutedAssumptionError, SearchStopper
+from ldasearch.stopping import (
+    Anytime,
+    MinimumLoss,
+    RefutedAssumptionError,
+    SearchStopper,
+    Targeted,
+    describe_assumptions,
+)
 
 
 def derive_seed(seed: int, purpose: str, index: int = 0) -> int:
@@ -61,6 +68,14 @@ def is_refuted(stopper: SearchStopper) -> bool:
     """Whether a loss has disproved the rule's assumption."""
     assumed, best = stopper.rule.assumption, stopper.best_loss
     return isinstance(assumed, MinimumLoss) and best is not None and best < assumed.loss
+
+
+def assumptions_of(stopper: SearchStopper, initial_gamma: float) -> tuple[str, ...]:
+    """Return what the bound takes for granted, in words."""
+    rule = stopper.rule
+    if isinstance(rule, Targeted) and stopper.gamma != initial_gamma:
+        rule = Anytime(rule.assumption)
+    return describe_assumptions(rule)
 
 
 def count_families(draws: Sequence[Draw]) -> tuple[Family, ...]:

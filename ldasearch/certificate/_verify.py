@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ldasearch.certificate._parts import Audit, GroupAudit, ModelAudit
 from ldasearch.certificate._protocol import (
     accepted_losses,
+    assumptions_of,
     audit_level,
     ceiling_of,
     count_families,
@@ -29,7 +30,6 @@ from ldasearch.disparity import (
 )
 from ldasearch.stopping import (
     SearchStopper,
-    describe_assumptions,
     rule_from_dict,
 )
 
@@ -118,7 +118,7 @@ def _claims(c: "Certificate") -> Iterator[Claim]:
     yield "the winner", c.winner.index, best
     yield "disparity", c.disparity, losses[best]
     yield "rule", c.rule, stopper.rule.name
-    yield "assumptions", c.assumptions, describe_assumptions(stopper.rule)
+    yield "assumptions", c.assumptions, assumptions_of(stopper, c.initial_gamma)
     yield "bound", c.bound, stopper.bound
     yield "certified", c.certified, stopper.done
     yield "stopping at the bound", c.stop_reason == "bound", stopper.done

@@ -149,7 +149,7 @@ def findings(c: "Certificate") -> Iterator[str]:
     audit = c.audit
     if audit is None:
         yield (
-            "There was no audit set. The measured gap is optimistic, because the model "
+            "There was no audit. The measured gap is optimistic, because the model "
             "was chosen for doing well on the rows that measure it."
         )
         return
@@ -240,7 +240,9 @@ def _notes_on_history(c: "Certificate") -> Iterator[str]:
         last = c.earlier_stops[-1]
         yield f"The search was extended after {last:,} models.{_looks(c)}"
     if c.gamma != c.initial_gamma:
-        yield f"The goal was changed; at first it was {_in_points(c.initial_gamma, 6)}."
+        first = _in_points(c.initial_gamma, 6)
+        effect = ", so only the rule's anytime part applies" * (c.rule == "targeted")
+        yield f"The goal was changed from {first}{effect}."
     if changed := [name for name, used in c.versions.items() if len(used) > 1]:
         yield f"Upgraded during the search, which may alter draws: {_listed(changed)}."
 

@@ -142,7 +142,9 @@ class _Rates:
         members = [
             np.flatnonzero(counted & (cohort.groups.codes == group))
             for outcomes in measure.kind.among
-            for counted in [np.isin(cohort.truth, outcomes) & (weights > 0)]
+            for counted in [
+                np.isin([0, 1], outcomes).take(cohort.truth) & (weights > 0)
+            ]
             for group in measure.groups
         ]
         rows = np.concatenate(members)
@@ -224,11 +226,11 @@ def _least_difference(first: _Rates, second: _Rates, tail: float) -> float:
     freedom = max(1, min(first.n_clusters) - 1)
     quantile = -special.stdtrit(freedom, tail / (len(ours) + 1))
 
+    own, shared = first.covariance(first), first.covariance(second)
+
     def limit(value: float, slope: Floats) -> float:
         variance = (
-            slope @ first.covariance(first) @ slope
-            - 2 * (their_slopes @ (slope @ first.covariance(second)))
-            + their_variance
+            slope @ own @ slope - 2 * (their_slopes @ (slope @ shared)) + their_variance
         )
         return float(np.min(value - theirs - quantile * np.sqrt(variance.clip(0))))
 

@@ -1,5 +1,6 @@
 """Measure the chosen model and the baseline on the audit set."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,14 +19,14 @@ from ldasearch.disparity import (
 from ldasearch.search._data import Dataset
 from ldasearch.search._plan import Plan
 from ldasearch.search._scoring import Evaluation, decide, evaluate, finite
+from ldasearch.search._seeding import one_thread
 
 
 def audit(
-    plan: Plan, rows: Dataset, chosen: Any, baseline: Any, alpha: float, looks: int
+    plan: Plan, rows: Dataset, chosen: Any, before: Evaluation, alpha: float, looks: int
 ) -> Audit:
-    """Return the audit, with every interval at level `alpha`."""
-    cohort = rows.cohort
-    after, before = (_evaluate(model, rows, plan) for model in (chosen, baseline))
+    """Compare a model with the baseline's evaluation, at level `alpha`."""
+    cohort, after = rows.cohort, examine(chosen, rows, plan)
     seed = derive_seed(plan.seed, "bootstrap")
     intervals = compare(
         plan.measure, cohort, after.decisions, before.decisions, alpha, seed
@@ -48,11 +49,11 @@ def audit(
     )
 
 
-def _evaluate(model: Any, rows: Dataset, plan: Plan) -> Evaluation:
-    try:
-        return evaluate(model, rows, plan.scorer)
-    except ValueError:
-        # Some scores are undefined on a small audit set; that must not cost the search.
+def examine(model: Any, rows: Dataset, plan: Plan) -> Evaluation:
+    """Return a model's decisions on the audit set, and its score if it has one."""
+    with one_thread():
+        with suppress(ValueError):  # Some scores are undefined on few rows.
+            return evaluate(model, rows, plan.scorer)
         return Evaluation(model, decide(model, rows), np.nan)
 
 

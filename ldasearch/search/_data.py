@@ -49,7 +49,7 @@ class Dataset:
 
         return replace(
             self,
-            X=_safe_indexing(self.X, rows),
+            X=_take(self.X, rows),
             y=self.y[rows],
             cohort=self.cohort.take(rows),
             fit_params=sliced(self.fit_params),
@@ -82,6 +82,12 @@ class Dataset:
             if name in groups.columns or _is_function_of(column, groups.codes, known):
                 found.append(name)
         return tuple(found)
+
+
+def _take(X: Any, rows: NDArray[np.intp]) -> Any:
+    if type(X) is np.ndarray and X.flags.c_contiguous:
+        return X.take(rows, axis=0)  # Twice as fast as indexing.
+    return _safe_indexing(X, rows)
 
 
 def _is_function_of(

@@ -66,11 +66,9 @@ def run_draw(plan: Plan, criteria: Criteria, index: int, to_beat: float) -> Resu
     seed = derive_seed(plan.seed, "draw", index)
     with config_context(**plan.config), one_thread():
         training, rows = plan.splits.split(derive_seed(seed, "split"))
-        name = family(plan.recipe.estimator)
-        start = time.perf_counter()
+        model, start = plan.recipe.estimator, time.perf_counter()
         try:
             model = plan.recipe.model(plan.recipe.params(seed), seed)
-            name = family(model)
             train(model, training)
             fitted = time.perf_counter()
             tested = evaluate(model, rows, plan.scorer, criteria.selection_rate)
@@ -78,14 +76,14 @@ def run_draw(plan: Plan, criteria: Criteria, index: int, to_beat: float) -> Resu
         except Exception as error:
             if is_machine_failure(error):
                 raise
-            draw = Draw(seed, name, "failed", None, None, None)
+            draw = Draw(seed, family(model), "failed", None, None, None)
             rates: tuple[Any, ...] = (None,) * len(rows.cohort.groups.names)
             outcome = Outcome(draw, rates, None, time.perf_counter() - start, 0.0)
             trace = DrawError("\n" + "".join(traceback.format_exception(error)))
             return Result(outcome, error=_portable(error), trace=trace)
 
     figures = finite(tested.score), finite(loss), rows.cohort.share(tested.decisions)
-    draw = Draw(seed, name, judge(criteria, *figures), *figures)
+    draw = Draw(seed, family(model), judge(criteria, *figures), *figures)
     rates = tuple(map(finite, rows.cohort.selection_rates(tested.decisions)))
     times = fitted - start, time.perf_counter() - fitted
     outcome = Outcome(draw, rates, checksum(tested.decisions), *times)

@@ -31,12 +31,7 @@ class Interrupts:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """Put off an interrupt until the block is done; skip it after a lost one.
-
-        Some estimators, scikit-learn's MLP among them, swallow an interrupt and return
-        a half-trained model. That is no draw of the procedure.
-        """
-        self.check()
+        """Put off an interrupt until the block is done."""
         self._held = True
         try:
             yield
@@ -45,7 +40,11 @@ class Interrupts:
         self.check()
 
     def check(self) -> None:
-        """Raise again an interrupt that something swallowed."""
+        """Raise again an interrupt that something swallowed.
+
+        Some estimators, scikit-learn's MLP among them, catch it and return a
+        half-trained model. That is no draw of the procedure.
+        """
         if self._seen:
             raise KeyboardInterrupt
 

@@ -6,31 +6,26 @@ from collections.abc import Iterator
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
 from ldasearch.certificate import Certificate
-from ldasearch.certificate._parts import IncumbentAudit
-from ldasearch.certificate._protocol import audit_level, count_families
+from ldasearch.certificate._parts import Audit, IncumbentAudit
+from ldasearch.certificate._protocol import assumptions_of, audit_level, count_families
 from ldasearch.search._audit import audit
 from ldasearch.search._data import Dataset
 from ldasearch.search._facts import describe_data, describe_procedure, describe_winner
 from ldasearch.search._run import Run
 from ldasearch.search._seeding import one_thread
-from ldasearch.stopping import describe_assumptions, rule_to_dict
+from ldasearch.stopping import rule_to_dict
 
 
 def issue_certificate(run: Run, data: Dataset) -> Certificate:
     """Audit the incumbent, and return the record of the run."""
     history, stopper, draws = run.history, run.stopper, run.draws
     earlier_stops = tuple(stop for stop in history.stops if stop != len(draws))
-    looks = len(earlier_stops) + 1
-    best, findings = history.outcomes[run.best_index], None
+    best = history.outcomes[run.best_index]
     with one_thread():
         winner = describe_winner(
             run.plan, history.criteria, run.best_index, best, run.incumbent
         )
-        if run.audit_set is not None:
-            alpha = audit_level(stopper, looks)
-            findings = audit(
-                run.plan, run.audit_set, run.incumbent, run.baseline, alpha, looks
-            )
+        findings = _audit_incumbent(run, looks=len(earlier_stops) + 1)
     decisions = {history.outcomes[index].decisions for index in run.accepted}
     return Certificate(
         certified=bool(stopper.done),
@@ -43,7 +38,7 @@ def issue_certificate(run: Run, data: Dataset) -> Certificate:
         n_rejected=len(draws) - len(run.accepted),
         disparity=stopper.best_loss or 0.0,
         audit=findings,
-        assumptions=describe_assumptions(stopper.rule),
+        assumptions=assumptions_of(stopper, history.initial_gamma),
         rule_options=rule_to_dict(stopper.rule),
         initial_gamma=history.initial_gamma,
         earlier_stops=earlier_stops,
@@ -63,6 +58,20 @@ def issue_certificate(run: Run, data: Dataset) -> Certificate:
         ),
         draws=draws,
     )
+
+
+def _audit_incumbent(run: Run, looks: int) -> Audit | None:
+    if run.audit_set is None or run.baseline_audit is None:
+        return None
+    alpha, before = audit_level(run.stopper, looks), run.baseline_audit
+    try:
+        return audit(run.plan, run.audit_set, run.incumbent, before, alpha, looks)
+    except Exception as error:
+        if run.stopper.rule.name == "population":
+            raise
+        # A category that the winner's subsample lacked must not cost the whole search.
+        run.audit_error = repr(error)
+        return None
 
 
 def warn_of_weaknesses(certificate: Certificate, run: Run) -> None:
@@ -93,6 +102,13 @@ def _weaknesses(c: Certificate, run: Run) -> Iterator[tuple[str, type[Warning]]]
         message = (
             f"The search is not certified: a loss of {c.disparity:.4g} refutes the "
             f"assumption {run.stopper.rule.assumption!r}. Search again without it."
+        )
+        yield message, UserWarning
+    if run.audit_error is not None:
+        message = (
+            f"The certificate has no audit, because the chosen model failed on the "
+            f"audit rows: {run.audit_error}. Make it cope with unseen values, for "
+            "example with handle_unknown='ignore', and search again."
         )
         yield message, UserWarning
     if c.identical_decisions:

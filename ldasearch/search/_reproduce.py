@@ -9,7 +9,7 @@ import msgspec
 
 from ldasearch.certificate import Certificate
 from ldasearch.certificate._verify import agree
-from ldasearch.search._audit import audit
+from ldasearch.search._audit import audit, examine
 from ldasearch.search._baseline import measure_baseline
 from ldasearch.search._data import check_data
 from ldasearch.search._draw import run_draw
@@ -63,7 +63,8 @@ def reproduce(
             winner = describe_winner(plan, criteria, index, result.outcome, model)
             pairs["winner"] = (certificate.winner, winner)
         if model is not None and audit_set and (stated := certificate.audit):
-            found = audit(plan, audit_set, model, baseline, stated.alpha, stated.looks)
+            before = examine(baseline, audit_set, plan)
+            found = audit(plan, audit_set, model, before, stated.alpha, stated.looks)
             pairs["audit"] = (stated, found)
     return [
         difference

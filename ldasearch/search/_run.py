@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ldasearch.certificate._parts import Draw, IncumbentAudit, StopReason
 from ldasearch.certificate._protocol import ceiling_of, feed, is_refuted
+from ldasearch.search._audit import examine
 from ldasearch.search._checkpoint import Checkpoint
 from ldasearch.search._data import Dataset
 from ldasearch.search._draw import Result
@@ -40,6 +41,8 @@ class Run:
         The bound after each draw.
     failure : Result or None
         The first draw of this call that raised an error.
+    audit_error : str or None
+        Why the incumbent could not be audited, if it could not.
     """
 
     def __init__(
@@ -57,8 +60,11 @@ class Run:
         self.history = history
         self.baseline = baseline
         self.checkpoint = checkpoint
+        # Now, so that audit rows that it cannot read do not come to light at the end.
+        self.baseline_audit = examine(baseline, audit_set, plan) if audit_set else None
         self.incumbent: Any = None
         self.failure: Result | None = None
+        self.audit_error: str | None = None
         self.accepted: list[int] = []
         self.bounds: list[float] = []
         self._best_loss = math.inf
@@ -101,6 +107,7 @@ class Run:
         results = stream.results(len(outcomes), search.max_iter)
         with bar as show_progress, closing(results):
             for result in results:
+                interrupts.check()
                 with interrupts.held():
                     self._record(result)
                     elapsed = time.monotonic() - started

@@ -284,7 +284,8 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
                 if run.accepted:
                     self._conclude(run, data)
                 raise
-            self._conclude(run, data)
+            with interrupts.held():
+                self._conclude(run, data)
 
         warn_of_weaknesses(self.certificate_, run)
         return self

@@ -4,11 +4,12 @@ import functools
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 from joblib import parallel_config
+from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from threadpoolctl import ThreadpoolController
 
@@ -66,10 +67,18 @@ def prepare(model: Any, rng: np.random.RandomState, *, keep_seeds: bool) -> None
         for name in seed_names(part, params):
             if not (keep_seeds and (has_seed or params.get(name) is not None)):
                 changes[name] = int(rng.randint(2**31 - 1))
-        if not hasattr(part, "set_params"):
-            vars(part).update(changes)
-        elif changes:
-            part.set_params(**changes)
+        if changes:
+            _set(part, changes)
+
+
+def _set(part: Any, changes: dict[str, Any]) -> None:
+    # The standard `set_params` does no more than this, after a slow check of names.
+    standard = BaseEstimator.set_params
+    if getattr(type(part), "set_params", standard) is standard:
+        for name, value in changes.items():
+            setattr(part, name, value)
+    else:
+        part.set_params(**changes)
 
 
 def _library(part: Any) -> str | None:
@@ -98,7 +107,10 @@ def _thread_pools(n_modules: int) -> ThreadpoolController:
 
 def native_threads_limited() -> Any:
     """Return a context in which BLAS and OpenMP use one thread."""
-    return _thread_pools(len(sys.modules)).limit(limits=1)
+    pools = _thread_pools(len(sys.modules))
+    if all(pool.num_threads == 1 for pool in pools.lib_controllers):
+        return nullcontext()
+    return pools.limit(limits=1)
 
 
 @contextmanager

@@ -71,7 +71,8 @@ class Stream:
             wanted = itertools.takewhile(lambda _: self.is_wanted(), indices)
             tasks = ((index, self.to_beat()) for index in wanted)
             try:
-                with closing(self._run(tasks)) as results:
+                # Under threads, a draw that ends must not lift the limit for others.
+                with native_threads_limited(), closing(self._run(tasks)) as results:
                     for result in results:
                         start, failures = start + 1, 0
                         yield result
@@ -101,16 +102,14 @@ class Stream:
         parallel = Parallel(
             self.n_jobs, return_as="generator", batch_size=1, pre_dispatch="1.5*n_jobs"
         )
-        # Under threads, a draw that ends must not lift the limit for the others.
-        with native_threads_limited():
-            results = parallel(delayed(_work)(*parcel, *task) for task in tasks)
-            try:
-                # Drained past the stop, since closing it would kill the workers.
-                yield from (pickle.loads(each) for each in results if self.is_wanted())
-            finally:
-                with warnings.catch_warnings(action="ignore"):
-                    results.close()
-                _unpacked.pop(parcel[0], None)
+        results = parallel(delayed(_work)(*parcel, *task) for task in tasks)
+        try:
+            # Drained past the stop, since closing it would kill the workers.
+            yield from (pickle.loads(each) for each in results if self.is_wanted())
+        finally:
+            with warnings.catch_warnings(action="ignore"):
+                results.close()
+            _unpacked.pop(parcel[0], None)
 
     def _on_dask(self, backend: Any, tasks: Iterable[Task]) -> Results:
         # Not through joblib, which waits for ever on a task whose workers all died.

@@ -8,7 +8,7 @@ from concurrent.futures import BrokenExecutor
 import pytest
 
 from ldasearch import Certificate
-from tests.samples import Troubled, make_search, run_search, sometimes
+from tests.samples import Spy, Troubled, make_search, row_numbers, run_search, sometimes
 from tests.search.processes import fit, started, wait_for_draws
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -116,3 +116,37 @@ def test_ctrl_c_at_a_terminal_leaves_no_worker(tmp_path):
     assert certificate.stop_reason == "interrupted"
     assert certificate.families[0].n_failed == 0
     assert certificate.verify()
+
+
+class Fussy(Troubled):
+    """Cannot decide on one row, as an encoder cannot on a category that is new."""
+
+    row = None
+
+    def predict(self, X):
+        if self.shift and self.row in row_numbers(X):
+            raise ValueError("Found unknown categories")
+        return super().predict(X)
+
+
+@pytest.fixture
+def audit_row(monkeypatch, spy_log):
+    row = run_search(Spy()).best_estimator_.entry_["seen"][-1][0]
+    monkeypatch.setattr(Fussy, "row", row)
+
+
+@pytest.mark.usefixtures("audit_row")
+def test_a_baseline_that_fails_on_the_audit_rows_does_so_before_any_draw(spy_log):
+    spy_log.clear()
+    with pytest.raises(ValueError, match="unknown categories"):
+        run_search(Spy(), baseline=Fussy(shift=0.01))
+    assert spy_log == []
+
+
+@pytest.mark.usefixtures("audit_row")
+def test_a_winner_that_fails_on_the_audit_rows_does_not_cost_the_search():
+    with pytest.warns(UserWarning, match="no audit.*unknown categories"):
+        certificate = run_search(Fussy(), {"shift": [0.01]}).certificate_
+    assert certificate.certified
+    assert certificate.audit is None
+    assert "optimistic" in str(certificate)

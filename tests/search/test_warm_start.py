@@ -70,6 +70,8 @@ def test_targeted_keeps_only_its_anytime_part_under_a_new_gamma():
     losses = [draw.disparity for draw in certificate.draws if draw.status == "accepted"]
     assert certificate.bound == pytest.approx(certify(losses, delta=0.005).bound)
     assert certificate.bound < 0.04 <= certify(losses[:-1], delta=0.005).bound
+    assert certificate.assumptions == ()
+    assert "only the rule's anytime part" in " ".join(str(certificate).split())
     assert search.n_iter_ > 2 * run_search(rule="targeted", gamma=0.04).n_iter_
     assert certificate.verify()
 
