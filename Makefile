@@ -1,0 +1,36 @@
+# `make demo` and `make test` each set up .venv first. They need only Python 3.11+.
+PYTHON ?= python3
+BIN := .venv/bin
+# Modules are compiled when first imported, which halves the time to install.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+
+.PHONY: demo test lint test-oldest
+
+demo: .venv/.package
+	$(BIN)/ldasearch demo
+
+test: .venv/.test
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The tests again, on the lowest version of each dependency that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	$(PYTHON) -c 'import re; print(*map("==".join, re.findall(r"\"([a-z][\w-]*)>=([\d.]+)\"", open("pyproject.toml").read())), sep="\n")' > build/oldest.txt
+	build/oldest/bin/python -m pip install --quiet --no-compile --constraint build/oldest.txt --editable '.[test]'
+	build/oldest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.package: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.test: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[test]'
+	@touch $@
