@@ -1,0 +1,1 @@
+"""What a search costs beyond its fits: ``python -m benchmarks.speed --data FOLDER``."""
