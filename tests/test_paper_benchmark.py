@@ -8,6 +8,7 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import ShuffleSplit
+from threadpoolctl import threadpool_limits
 
 from benchmarks import paper
 from benchmarks.paper.__main__ import main
@@ -181,8 +182,9 @@ def test_reusing_fits_changes_no_decision(adult, model, n_rows):
     group = np.where(np.arange(500) % 4 == 0, 1 - y, y)
     train = np.arange(n_rows)
     plain = make_reduction(make_classifier(model, 7))
-    plain.fit(X[train], y[train], sensitive_features=group[train])
-    decisions = fit_and_decide(model, 7, X, y, group, train)
+    with threadpool_limits(1):
+        plain.fit(X[train], y[train], sensitive_features=group[train])
+        decisions = fit_and_decide(model, 7, X, y, group, train)
     assert 0 < decisions.mean() < 1
     assert_array_equal(decisions, plain.predict(X, random_state=7))
 

@@ -1,5 +1,5 @@
 """The record of a search: its fields, its wording, its JSON and its check."""
 
-from ldasearch.certificate._certificate import MAX_JSON_SIZE, Certificate
+from ldasearch.certificate._certificate import Certificate
 
-__all__ = ["MAX_JSON_SIZE", "Certificate"]
+__all__ = ["Certificate"]

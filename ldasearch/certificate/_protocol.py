@@ -15,15 +15,12 @@ from ldasearch.certificate._parts import (
     Objective,
     Status,
 )
-from ldasearch.disparity import Measure, exact_range
-from ldasearch.stopping import (
-    Anytime,
-    MinimumLoss,
-    RefutedAssumptionError,
-    SearchStopper,
-    Targeted,
-    describe_assumptions,
-)
+from ldasearch.disparity._intervals import exact_range
+from ldasearch.disparity._measures import Measure
+from ldasearch.stopping import Anytime, MinimumLoss, Targeted
+from ldasearch.stopping._assumptions import RefutedAssumptionError
+from ldasearch.stopping._rule_record import describe_assumptions
+from ldasearch.stopping._search_stopper import SearchStopper
 
 
 def derive_seed(seed: int, purpose: str, index: int = 0) -> int:

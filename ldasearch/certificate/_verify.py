@@ -21,17 +21,11 @@ from ldasearch.certificate._protocol import (
     judge,
     measure_of,
 )
-from ldasearch.disparity import (
-    MEASURES,
-    divide,
-    exact_interval,
-    exact_range,
-    impact_ratio,
-)
-from ldasearch.stopping import (
-    SearchStopper,
-    rule_from_dict,
-)
+from ldasearch.disparity._cohort import divide
+from ldasearch.disparity._intervals import exact_interval, exact_range
+from ldasearch.disparity._measures import MEASURES, impact_ratio
+from ldasearch.stopping._rule_record import rule_from_dict
+from ldasearch.stopping._search_stopper import SearchStopper
 
 if TYPE_CHECKING:
     from ldasearch.certificate._certificate import Certificate

@@ -22,7 +22,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from ldasearch.disparity import encode_groups
+from ldasearch.disparity._groups import encode_groups
 from ldasearch.models._forwarding import fit_model, last_step, takes_sample_weight
 from ldasearch.models._reweighting import reweight
 

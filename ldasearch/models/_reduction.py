@@ -14,7 +14,7 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from ldasearch.disparity import encode_groups
+from ldasearch.disparity._groups import encode_groups
 from ldasearch.models._forwarding import fit_model, last_step
 from ldasearch.models._hashing import column_names, uniform_by_row
 

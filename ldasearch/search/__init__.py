@@ -1,6 +1,5 @@
 """The search: splits, draws, their parallel stream, the checkpoint, the estimator."""
 
-from ldasearch.search._reproduce import reproduce
 from ldasearch.search._search import LDASearchCV
 
-__all__ = ["LDASearchCV", "reproduce"]
+__all__ = ["LDASearchCV"]

@@ -8,14 +8,9 @@ import numpy as np
 
 from ldasearch.certificate._parts import Audit, GroupAudit, Interval, ModelAudit
 from ldasearch.certificate._protocol import derive_seed
-from ldasearch.disparity import (
-    Cohort,
-    Measure,
-    compare,
-    divide,
-    impact_ratio,
-    selection_rate_intervals,
-)
+from ldasearch.disparity._cohort import Cohort, divide
+from ldasearch.disparity._intervals import compare, selection_rate_intervals
+from ldasearch.disparity._measures import Measure, impact_ratio
 from ldasearch.search._data import Dataset
 from ldasearch.search._plan import Plan
 from ldasearch.search._scoring import Evaluation, decide, evaluate, finite

@@ -13,9 +13,11 @@ from sklearn import get_config
 from sklearn.utils import _safe_indexing, column_or_1d
 from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
 
-from ldasearch.disparity import MEASURES, Cohort, encode_groups
+from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._groups import encode_groups
+from ldasearch.disparity._measures import MEASURES
 from ldasearch.models._hashing import column_names, columns, digest
-from ldasearch.stopping import check_rule
+from ldasearch.stopping._rules import check_rule
 
 if TYPE_CHECKING:
     from ldasearch.search._search import LDASearchCV

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from ldasearch.certificate._parts import Criteria
-from ldasearch.disparity import as_name
+from ldasearch.disparity._groups import as_name
 from ldasearch.search._data import Dataset
 from ldasearch.search._describe import fingerprint
 from ldasearch.search._draw import Outcome
 from ldasearch.search._seeding import parts
-from ldasearch.stopping import check_rule, rule_to_dict
+from ldasearch.stopping._rule_record import rule_to_dict
+from ldasearch.stopping._rules import check_rule
 
 if TYPE_CHECKING:
     from ldasearch.search._search import LDASearchCV

@@ -13,7 +13,7 @@ from ldasearch.search._data import Dataset
 from ldasearch.search._facts import describe_data, describe_procedure, describe_winner
 from ldasearch.search._run import Run
 from ldasearch.search._seeding import one_thread
-from ldasearch.stopping import rule_to_dict
+from ldasearch.stopping._rule_record import rule_to_dict
 
 
 def issue_certificate(run: Run, data: Dataset) -> Certificate:

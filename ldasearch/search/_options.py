@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.metrics import get_scorer
 
-from ldasearch.disparity import MEASURES, check_disparity
-from ldasearch.stopping import IncreasingDensity, check_delta, check_gamma, check_rule
+from ldasearch.disparity._measures import MEASURES, check_disparity
+from ldasearch.stopping import IncreasingDensity
+from ldasearch.stopping._ranges import check_delta, check_gamma
+from ldasearch.stopping._rules import check_rule
 
 if TYPE_CHECKING:
     from ldasearch.search._search import LDASearchCV

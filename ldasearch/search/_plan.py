@@ -10,7 +10,7 @@ from sklearn.metrics import get_scorer
 
 from ldasearch.certificate._parts import Objective
 from ldasearch.certificate._protocol import derive_seed
-from ldasearch.disparity import CustomMeasure, Measure, rows_behind_rates
+from ldasearch.disparity._measures import CustomMeasure, Measure, rows_behind_rates
 from ldasearch.search._data import Dataset
 from ldasearch.search._describe import describe
 from ldasearch.search._preflight import (

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ldasearch.stopping import SearchStopper
+from ldasearch.stopping._search_stopper import SearchStopper
 
 
 @contextmanager

@@ -20,7 +20,8 @@ from ldasearch.search._progress import progress_bar
 from ldasearch.search._scoring import decide
 from ldasearch.search._seeding import one_thread
 from ldasearch.search._stream import Stream
-from ldasearch.stopping import SearchStopper, check_rule
+from ldasearch.stopping._rules import check_rule
+from ldasearch.stopping._search_stopper import SearchStopper
 
 if TYPE_CHECKING:
     from ldasearch.search._search import LDASearchCV

@@ -25,7 +25,7 @@ from ldasearch.search._resume import given_seed, last_fit, start_run
 from ldasearch.search._run import Run
 from ldasearch.search._seeding import parts
 from ldasearch.search._stream import check_backend
-from ldasearch.stopping import Rule
+from ldasearch.stopping._rules import Rule
 
 
 def _model_has(method: str) -> Callable[["LDASearchCV"], bool]:

@@ -10,16 +10,8 @@ from ldasearch.stopping._assumptions import (
     IncreasingDensity,
     MinimumLoss,
 )
-from ldasearch.stopping._assumptions import (
-    RefutedAssumptionError as RefutedAssumptionError,
-)
 from ldasearch.stopping._certify import certify
 from ldasearch.stopping._planning import gamma_from_costs, max_models
-from ldasearch.stopping._ranges import check_delta as check_delta
-from ldasearch.stopping._ranges import check_gamma as check_gamma
-from ldasearch.stopping._rule_record import describe_assumptions as describe_assumptions
-from ldasearch.stopping._rule_record import rule_from_dict as rule_from_dict
-from ldasearch.stopping._rule_record import rule_to_dict as rule_to_dict
 from ldasearch.stopping._rules import (
     Adaptive,
     Anytime,
@@ -27,9 +19,6 @@ from ldasearch.stopping._rules import (
     Population,
     Targeted,
 )
-from ldasearch.stopping._rules import Rule as Rule
-from ldasearch.stopping._rules import check_rule as check_rule
-from ldasearch.stopping._search_stopper import SearchStopper as SearchStopper
 from ldasearch.stopping._stopper import Stopper
 
 __all__ = [

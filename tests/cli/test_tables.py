@@ -13,14 +13,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldasearch.cli._wording import InputError
-from ldasearch.cli.tables import (
+from ldasearch.cli._tables import (
     Condition,
     Source,
     _limits,
     read_table,
     to_csv,
 )
+from ldasearch.cli._wording import InputError
 from tests.cli.applications import SAVED_AS, applications, as_csv, as_xlsx, zipped
 
 NAN = float("nan")
@@ -83,6 +83,7 @@ def test_every_way_of_saving_gives_the_same_table(read, way):
         (["(42)", "$(1.5)", "3-", "\u22124", "-$5", "+6"], [-42, -1.5, -3, -4, -5, 6]),
         (["1e3", "2.5E-2", ".5"], [1000, 0.025, 0.5]),
         (["\uff11\uff12", "3"], [12, 3]),
+        (["USD 1,200.5", "7 USD"], [1200.5, 7]),
         (["36 months", "60 Months"], [36, 60]),
         (["1", "NA", "?", "", "n/a", "None", "NaN", "."], [1, *[NAN] * 7]),
         (["007", "12"], ["007", "12"]),

@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 from scipy.stats import binom, binomtest
 
-from ldasearch.disparity import (
-    Cohort,
-    CustomMeasure,
-    Groups,
-    Measure,
+from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._groups import Groups
+from ldasearch.disparity._intervals import (
     compare,
     exact_interval,
     exact_range,
     standard_error,
 )
+from ldasearch.disparity._measures import CustomMeasure, Measure
 
 ALPHA = 0.1
 RUNS = 200

@@ -4,7 +4,9 @@ from fairlearn import metrics
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from ldasearch.disparity import Cohort, Measure, encode_groups
+from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._groups import encode_groups
+from ldasearch.disparity._measures import Measure
 
 FAIRLEARN = {
     "gap": metrics.demographic_parity_difference,

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from sklearn import clone
 
-from ldasearch.search import reproduce
+from ldasearch.search._reproduce import reproduce
 
 
 def differences(search, certificate, data):

@@ -7,13 +7,8 @@ import polars as pl
 import pytest
 from scipy.stats import binom
 
-from ldasearch.stopping import (
-    Anytime,
-    MinimumLoss,
-    RefutedAssumptionError,
-    Stopper,
-    certify,
-)
+from ldasearch.stopping import Anytime, MinimumLoss, Stopper, certify
+from ldasearch.stopping._assumptions import RefutedAssumptionError
 
 LOSSES = np.random.default_rng(0).normal(0.1, 0.01, 60)
 

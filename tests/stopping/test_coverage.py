@@ -11,13 +11,13 @@ from ldasearch.stopping import (
     IncreasingDensity,
     IteratedLog,
     MinimumLoss,
-    SearchStopper,
     Stopper,
     Targeted,
     max_models,
 )
 from ldasearch.stopping._oracle import expected_gain
 from ldasearch.stopping._record_chance import fixed_sample_chance
+from ldasearch.stopping._search_stopper import SearchStopper
 
 # A large δ makes errors common enough to count in a few hundred searches.
 DELTA = 0.2

@@ -1,13 +1,8 @@
 import numpy as np
 import pytest
 
-from ldasearch.stopping import (
-    Anytime,
-    MinimumLoss,
-    SearchStopper,
-    gamma_from_costs,
-    max_models,
-)
+from ldasearch.stopping import Anytime, MinimumLoss, gamma_from_costs, max_models
+from ldasearch.stopping._search_stopper import SearchStopper
 
 RULES = ["anytime", "iterated_log", "targeted", "adaptive", "population"]
 

@@ -16,11 +16,13 @@ from ldasearch.stopping import (
     Population,
     Stopper,
     Targeted,
-    check_rule,
+)
+from ldasearch.stopping._rule_record import (
     describe_assumptions,
     rule_from_dict,
     rule_to_dict,
 )
+from ldasearch.stopping._rules import check_rule
 
 # Certificates already issued hold these texts, so they must never change.
 STORED = [

@@ -13,13 +13,13 @@ from ldasearch.stopping import (
     IncreasingDensity,
     IteratedLog,
     MinimumLoss,
-    RefutedAssumptionError,
     Stopper,
     Targeted,
     _record_chance,
     certify,
     max_models,
 )
+from ldasearch.stopping._assumptions import RefutedAssumptionError
 from ldasearch.stopping._record_chance import anytime_chance
 
 NAMES = ["anytime", "iterated_log", "targeted", "adaptive"]

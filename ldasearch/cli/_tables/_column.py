@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ldasearch.cli._tables._numbers import Readings, matches, read_number, read_numbers
+from ldasearch.cli._tables._spelling import MISSING, label_key, name_key, tidy
 from ldasearch.cli._wording import InputError, counted, listed, option, quoted
-from ldasearch.cli.tables._numbers import Readings, matches, read_number, read_numbers
-from ldasearch.cli.tables._spelling import MISSING, label_key, name_key, tidy
 
 Mark = Literal["point", "comma"]
 # The decimal mark of a text that may have either, and the reason, if a file has one.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 _PLAIN = r"^-?(\d+(\.\d+)?|\.\d+)([eE][+-]?\d+)?$"
 _THREE_DECIMALS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
 
-_CURRENCY = "[$£€¥₹]"
+_CURRENCY = "(?:[$£€¥₹]|USD|EUR|GBP|CHF|CAD|AUD)"
 _DRESSED = re.compile(
     rf"(?P<sign>[+-])? ?(?P<before>{_CURRENCY})? ?(?P<inner_sign>[+-])?"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?:[eE](?P<exponent>[+-]?\d{1,3}))?"

@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ldasearch.cli._tables._column import Column
+from ldasearch.cli._tables._numbers import read_number
+from ldasearch.cli._tables._spelling import label_key
+from ldasearch.cli._tables._table import Table
 from ldasearch.cli._wording import InputError, quoted, suggestion
-from ldasearch.cli.tables._column import Column
-from ldasearch.cli.tables._numbers import read_number
-from ldasearch.cli.tables._spelling import label_key
-from ldasearch.cli.tables._table import Table
 
 _SIGN = re.compile("!=|<=|>=|==|[=<>]")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

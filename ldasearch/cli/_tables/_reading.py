@@ -6,16 +6,16 @@ from functools import cache
 
 import numpy as np
 
+from ldasearch.cli._tables._column import Column, Mark, MarkFinder, Origin
+from ldasearch.cli._tables._delimited import read_delimited
+from ldasearch.cli._tables._grid import Grid
+from ldasearch.cli._tables._numbers import read_numbers
+from ldasearch.cli._tables._parquet import read_parquet
+from ldasearch.cli._tables._spelling import label_key, name_key, tidy
+from ldasearch.cli._tables._table import Table
+from ldasearch.cli._tables._unpacking import PARQUET, ZIP, unpack
+from ldasearch.cli._tables._workbook import read_workbook
 from ldasearch.cli._wording import InputError, counted, quoted
-from ldasearch.cli.tables._column import Column, Mark, MarkFinder, Origin
-from ldasearch.cli.tables._delimited import read_delimited
-from ldasearch.cli.tables._grid import Grid
-from ldasearch.cli.tables._numbers import read_numbers
-from ldasearch.cli.tables._parquet import read_parquet
-from ldasearch.cli.tables._spelling import label_key, name_key, tidy
-from ldasearch.cli.tables._table import Table
-from ldasearch.cli.tables._unpacking import PARQUET, ZIP, unpack
-from ldasearch.cli.tables._workbook import read_workbook
 
 _SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean"}
 

@@ -6,11 +6,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from ldasearch.cli._tables._column import encode
+from ldasearch.cli._tables._grid import Grid
+from ldasearch.cli._tables._limits import check_bytes, check_shape
+from ldasearch.cli._tables._numbers import unambiguous
 from ldasearch.cli._wording import InputError, listed
-from ldasearch.cli.tables._column import encode
-from ldasearch.cli.tables._grid import Grid
-from ldasearch.cli.tables._limits import check_bytes, check_shape
-from ldasearch.cli.tables._numbers import unambiguous
 
 
 def read_parquet(content: bytes, notes: list[str]) -> Grid:

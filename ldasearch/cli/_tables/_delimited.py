@@ -9,8 +9,7 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
 
-from ldasearch.cli._wording import InputError, quoted
-from ldasearch.cli.tables._grid import (
+from ldasearch.cli._tables._grid import (
     HEAD_ROWS,
     Grid,
     Row,
@@ -19,9 +18,10 @@ from ldasearch.cli.tables._grid import (
     is_word,
     read_grid,
 )
-from ldasearch.cli.tables._limits import check_shape
-from ldasearch.cli.tables._spelling import name_key
-from ldasearch.cli.tables._unpacking import SAVE_AS
+from ldasearch.cli._tables._limits import check_shape
+from ldasearch.cli._tables._spelling import name_key
+from ldasearch.cli._tables._unpacking import SAVE_AS
+from ldasearch.cli._wording import InputError, quoted
 
 # The comma is last because it also stands inside numbers and names.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}

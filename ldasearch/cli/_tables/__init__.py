@@ -5,12 +5,12 @@ becomes numbers or labels only when it is asked for, so a column that nobody use
 cannot stop a command.
 """
 
-from ldasearch.cli.tables._column import Column, Labels, Numbers
-from ldasearch.cli.tables._conditions import Condition, keep_where
-from ldasearch.cli.tables._reading import Source, read_table
-from ldasearch.cli.tables._spelling import label_key, name_key, tidy
-from ldasearch.cli.tables._table import Table
-from ldasearch.cli.tables._writing import to_csv
+from ldasearch.cli._tables._column import Column, Labels, Numbers
+from ldasearch.cli._tables._conditions import Condition, keep_where
+from ldasearch.cli._tables._reading import Source, read_table
+from ldasearch.cli._tables._spelling import label_key, name_key, tidy
+from ldasearch.cli._tables._table import Table
+from ldasearch.cli._tables._writing import to_csv
 
 __all__ = [
     "Column",

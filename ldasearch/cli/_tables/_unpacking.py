@@ -8,8 +8,8 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from ldasearch.cli._tables._limits import check_bytes
 from ldasearch.cli._wording import InputError, listed, option, quoted, suggestion
-from ldasearch.cli.tables._limits import check_bytes
 
 GZIP, ZIP, PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"PAR1"
 _EMPTY_ZIP = b"PK\x05\x06"

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from ldasearch.cli._tables._column import encode
+from ldasearch.cli._tables._limits import check_shape
+from ldasearch.cli._tables._numbers import read_number
+from ldasearch.cli._tables._spelling import MISSING, name_key
 from ldasearch.cli._wording import InputError, counted, quoted
-from ldasearch.cli.tables._column import encode
-from ldasearch.cli.tables._limits import check_shape
-from ldasearch.cli.tables._numbers import read_number
-from ldasearch.cli.tables._spelling import MISSING, name_key
 
 # A row's number in the file, and its cells.
 Row = tuple[int, list[str]]

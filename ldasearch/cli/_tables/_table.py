@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ldasearch.cli._tables._column import Column, Origin
+from ldasearch.cli._tables._spelling import name_key
 from ldasearch.cli._wording import InputError, counted, quoted, suggestion
-from ldasearch.cli.tables._column import Column, Origin
-from ldasearch.cli.tables._spelling import name_key
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
+from ldasearch.cli._tables._grid import HEAD_ROWS, Grid, Row, read_grid
+from ldasearch.cli._tables._limits import check_shape
+from ldasearch.cli._tables._numbers import unambiguous_text
+from ldasearch.cli._tables._spelling import name_key
 from ldasearch.cli._wording import InputError, listed, option, quoted, suggestion
-from ldasearch.cli.tables._grid import HEAD_ROWS, Grid, Row, read_grid
-from ldasearch.cli.tables._limits import check_shape
-from ldasearch.cli.tables._numbers import unambiguous_text
-from ldasearch.cli.tables._spelling import name_key
 
 
 def read_workbook(

@@ -1,0 +1,10 @@
+"""The fixed choices of the options, which are also all that a recipe may name."""
+
+from typing import Literal
+
+Model = Literal["boosting", "forest", "logistic"]
+Rule = Literal["anytime", "iterated_log", "targeted", "adaptive", "population"]
+Scoring = Literal["accuracy", "balanced_accuracy", "roc_auc"]
+Disparity = Literal[
+    "gap", "shortfall", "relative_gap", "equal_opportunity", "equalized_odds"
+]

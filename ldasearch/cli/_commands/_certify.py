@@ -1,0 +1,72 @@
+"""``ldasearch certify``."""
+
+import warnings
+from argparse import Namespace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ldasearch.cli._commands._input import reported_table
+from ldasearch.cli._console import Exit, show, show_json
+from ldasearch.cli._rewording import refusals_as_input_errors
+from ldasearch.cli._tables import Column, keep_where
+from ldasearch.cli._wording import InputError
+from ldasearch.stopping import certify
+
+
+def run(args: Namespace) -> Exit:
+    if args.rule in ("targeted", "population"):
+        need = "a gamma fixed beforehand" if args.rule == "targeted" else "an audit set"
+        raise InputError(
+            f"--rule {args.rule} needs {need}, which a log does not have. Use anytime, "
+            "iterated_log or adaptive."
+        )
+    with reported_table(args, [args.column]) as table:
+        table = keep_where(table.declare(args.missing, args.not_missing), args.where)
+        losses = _losses(table[args.column])
+    # The result repeats its warnings.
+    with refusals_as_input_errors(), warnings.catch_warnings(action="ignore"):
+        result = certify(losses, delta=args.delta, rule=args.rule)
+
+    is_met = args.gamma is None or result.bound < args.gamma
+    is_certified = is_met and not result.warnings
+    if args.json:
+        show_json(
+            {
+                "certified": None if args.gamma is None else is_certified,
+                "bound": result.bound,
+                "gamma": args.gamma,
+                "delta": result.delta,
+                "rule": args.rule,
+                "n_draws": result.n_draws,
+                "best_loss": result.best_loss,
+                "best_line": int(table.lines[result.best_index]),
+                "warnings": result.warnings,
+            }
+        )
+    else:
+        if result.warnings:
+            show("NOT CERTIFIED: the log does not look like a random search.")
+        elif args.gamma is not None:
+            start, side = ("", "below") if is_met else ("NOT ", "not below")
+            show(f"{start}CERTIFIED: the implied γ is {side} {args.gamma:g}.")
+        show(str(result))
+    return Exit.OK if is_certified else Exit.NOT_CERTIFIED
+
+
+def _losses(column: Column) -> NDArray[np.float64]:
+    losses = column.numbers().values
+    for is_bad, remedy in [
+        (
+            np.isnan(losses),
+            "Leave out the draws that failed, as with --where status=accepted.",
+        ),
+        (losses < 0, "Clip a signed gap at 0, or take its absolute value."),
+        (losses > 1, "If the losses are percentages, write 8 as 0.08 or as 8%."),
+    ]:
+        if is_bad.any():
+            raise InputError(
+                f"{column.place(int(is_bad.argmax()))}, but a loss is a number from 0 "
+                f"to 1. {remedy}"
+            )
+    return losses

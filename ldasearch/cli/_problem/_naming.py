@@ -1,0 +1,67 @@
+"""A search runs on keys such as "white"; its certificate shows the file's "White"."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from ldasearch.certificate import Certificate
+from ldasearch.cli._problem._problem import Problem
+from ldasearch.cli._tables import name_key
+
+
+def as_spelt(certificate: Certificate, problem: Problem) -> Certificate:
+    """The certificate of a search on `problem`, with the names that people know."""
+
+    def spelling(names: dict[str, str]) -> Callable[[str], str]:
+        # Only a spelling that `as_searched` can undo.
+        return lambda key: names[key] if name_key(names.get(key, "")) == key else key
+
+    return _renamed(
+        certificate,
+        spelling(problem.group_names),
+        spelling(problem.column_names),
+        problem.outcome.description,
+    )
+
+
+def as_searched(certificate: Certificate) -> Certificate:
+    """Undo `as_spelt`."""
+    return _renamed(certificate, name_key, name_key, "1")
+
+
+def _renamed(
+    c: Certificate,
+    group: Callable[[str], str],
+    column: Callable[[str], str],
+    pos_label: str,
+) -> Certificate:
+    def of_model(model: Any) -> Any:
+        groups = (replace(each, name=group(each.name)) for each in model.groups)
+        return replace(model, groups=tuple(groups))
+
+    objective, winner, procedure = c.objective, c.winner, c.procedure
+    return replace(
+        c,
+        objective=replace(
+            objective,
+            pos_label=pos_label,
+            groups=tuple(map(group, objective.groups)),
+            left_out=tuple(map(group, objective.left_out)),
+            reference_group=objective.reference_group
+            and group(objective.reference_group),
+        ),
+        winner=replace(
+            winner,
+            noisy_group=winner.noisy_group and group(winner.noisy_group),
+            masked_features=tuple(map(column, winner.masked_features)),
+        ),
+        procedure=replace(
+            procedure,
+            protected_features=tuple(map(column, procedure.protected_features)),
+        ),
+        data=replace(
+            c.data, sensitive_features=tuple(map(column, c.data.sensitive_features))
+        ),
+        audit=c.audit
+        and replace(of_model(c.audit), baseline=of_model(c.audit.baseline)),
+    )

@@ -1,0 +1,73 @@
+"""The library's messages speak of Python parameters; these speak of options."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ldasearch.cli._wording import InputError
+
+_OPTIONS = {
+    "audit_size": "--audit-size",
+    "cost_per_model": "--cost-per-model",
+    "max_iter": "--max-iter",
+    "max_time": "--max-time",
+    "min_group_size": "--min-group-size",
+    "min_score": "--min-score",
+    "n_jobs": "--jobs",
+    "reference_group": "--reference",
+    "selection_rate": "--selection-rate",
+    "sensitive_features": "--sensitive",
+    "value_per_point": "--value-per-point",
+}
+# Also ordinary words, so they are options only before "=" or "must".
+_WORDS = ("gamma", "delta", "rule", "disparity", "scoring", "tolerance")
+
+# Advice that only Python can follow, and what a command can do instead.
+_ADVICE = {
+    r"go on with warm_start=True or the same checkpoint": "run the command again",
+    r"raise tolerance or subsample": "raise --tolerance",
+    r"raise rate_tolerance, or set selection_rate": "too many scores are tied; add "
+    "features, or set selection_rate",
+    r", or use a better baseline \(class_weight may help\)": "",
+    r"Randomise something that matters:.*": "Try another --model, or more features.",
+    r"(; see|\s*\() ?error_score='raise'( shows an error\))?": "",
+    r"Use a scoring that": "Use a --scoring that",
+    r"( or |, )validation_size": "",
+    r"gamma_from_costs": "`ldasearch plan`",
+}
+
+
+def in_options(message: str) -> str:
+    """Reword a message as one line. Users' names, which are in quotes, stay.
+
+    >>> in_options("Raise max_iter, or use rule='population' for 'my max_iter'.")
+    "Raise --max-iter, or use --rule 'population' for 'my max_iter'."
+    """
+    message = " ".join(message.split())
+    for advice, instead in _ADVICE.items():
+        message = re.sub(advice, instead, message)
+
+    def as_option(match: re.Match[str]) -> str:
+        name, equals = match[1] or match[2], match[3]
+        if name is None:
+            return match[0]
+        return _OPTIONS.get(name, f"--{name}") + " " * len(equals)
+
+    names = rf"({'|'.join(_OPTIONS)})\b|({'|'.join(_WORDS)})(?==| must)"
+    return re.sub(rf"(?<!\w)'[^']*'|\b(?:{names})(=?)", as_option, message)
+
+
+def summary(certificate: object) -> str:
+    """A certificate as it prints."""
+    return str(certificate).replace('rule="population"', "--rule population")
+
+
+@contextmanager
+def refusals_as_input_errors() -> Iterator[None]:
+    """Around a call into the library, whose ValueErrors are about what it was given."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(in_options(str(error))) from error

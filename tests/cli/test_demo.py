@@ -1,0 +1,29 @@
+import shlex
+
+from tests.cli.conftest import run
+
+
+def test_the_demo_halves_the_gap_and_can_be_run_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ran = run("demo", "--jobs", 1, "--json")
+    assert (ran.code, ran.json["certified"]) == (0, True)
+    audit = ran.json["audit"]
+    assert audit["disparity"] < 0.6 * audit["baseline"]["disparity"]
+    assert audit["reduction_interval"][0] > 0.05
+    features = [line for line in ran.err.splitlines() if "): '" in line]
+    assert len(features) == 2
+    assert not any(name in "".join(features) for name in ("'race'", "'sex'"))
+    assert "Warning" not in ran.err
+    assert (tmp_path / "ldasearch-demo" / "report.html").exists()
+
+    again = run("demo", "--jobs", 1, "--json")
+    assert again.json == ran.json
+    _, *words = shlex.split(ran.err.partition("Running: ")[2].splitlines()[0])
+    assert run(*words, "--json").json == ran.json
+
+
+def test_the_demo_leaves_a_users_file_alone(tmp_path):
+    (tmp_path / "adult.csv").write_text("mine")
+    ran = run("demo", "--out", tmp_path)
+    assert (ran.code, (tmp_path / "adult.csv").read_text()) == (2, "mine")
+    assert "--overwrite" in ran.err
