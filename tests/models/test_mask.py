@@ -8,7 +8,6 @@ import polars as pl
 import pytest
 import skops.io
 from catboost import CatBoostClassifier
-from lightgbm import LGBMClassifier
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.compose import make_column_transformer
@@ -21,6 +20,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from xgboost import XGBClassifier
 
 from ldasearch import LDASearchCV, RandomFeatureMask
+from tests.lightgbm_if_any import lightgbm, needs_lightgbm
 
 DAYS = [datetime.datetime(2020, 5, 1, 9), datetime.datetime(2021, 6, 2, 10)]
 WAITS = [datetime.timedelta(3), datetime.timedelta(4)]
@@ -221,7 +221,7 @@ def by_name():
         (by_name(), pl.from_pandas),
         (HistGradientBoostingClassifier(max_iter=10), pd.DataFrame),
         (HistGradientBoostingClassifier(max_iter=10), pl.from_pandas),
-        (LGBMClassifier(n_estimators=10, verbose=-1), pd.DataFrame),
+        pytest.param(lightgbm(n_estimators=10), pd.DataFrame, marks=needs_lightgbm),
         (XGBClassifier(n_estimators=10, enable_categorical=True), pd.DataFrame),
         (
             CatBoostClassifier(

@@ -9,7 +9,6 @@ import skops.io
 from catboost import CatBoostClassifier
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lightgbm import LGBMClassifier
 from numpy.testing import assert_allclose, assert_array_equal
 from packaging.version import parse as parse_version
 from scipy import sparse
@@ -30,6 +29,7 @@ from xgboost import XGBClassifier
 
 from ldasearch import GapPenalizedClassifier, LDASearchCV
 from ldasearch.datasets import load_adult
+from tests.lightgbm_if_any import lightgbm, needs_lightgbm
 
 
 def applicants(n=3000, shifts=(0, 2), shares=None, seed=0):
@@ -217,7 +217,9 @@ def as_text(X):
         (make_pipeline(CountVectorizer(), LogisticRegression()), as_text),
         (make_pipeline(StandardScaler(), make_pipeline(RidgeClassifier())), np.array),
         (HistGradientBoostingClassifier(max_iter=20, max_depth=3), pl.DataFrame),
-        (LGBMClassifier(n_estimators=20, max_depth=3, verbose=-1), pd.DataFrame),
+        pytest.param(
+            lightgbm(n_estimators=20, max_depth=3), pd.DataFrame, marks=needs_lightgbm
+        ),
         (XGBClassifier(n_estimators=20, max_depth=3), pl.DataFrame),
         (
             CatBoostClassifier(
@@ -274,9 +276,10 @@ def documented_search():
     return LDASearchCV(penalized(0), space, selection_rate="baseline", random_state=0)
 
 
+@needs_lightgbm
 def test_the_documented_search_halves_the_gap_on_adult_for_about_a_point_of_accuracy():
     train, test = load_adult(subset="train"), load_adult(subset="test")
-    model = LGBMClassifier(n_estimators=15, learning_rate=0.4, verbose=-1)
+    model = lightgbm(n_estimators=15, learning_rate=0.4)
     search = documented_search().set_params(estimator__estimator=model, gamma=0.005)
     white = train.sensitive_features["race"] == "White"
     search.fit(train.data, train.target, sensitive_features=white)

@@ -5,26 +5,28 @@ import pandas as pd
 import polars as pl
 import pytest
 from catboost import CatBoostClassifier
-from lightgbm import LGBMClassifier
 from scipy.stats import loguniform
 from xgboost import XGBClassifier
 
 from ldasearch import GapPenalizedClassifier
+from tests.lightgbm_if_any import lightgbm, needs_lightgbm
 from tests.samples import run_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search is not certified")
 
 MODELS = {
-    "lightgbm": lambda **kw: LGBMClassifier(
-        n_estimators=15, colsample_bytree=0.6, verbose=-1, **kw
-    ),
+    "lightgbm": lambda **kw: lightgbm(n_estimators=15, colsample_bytree=0.6, **kw),
     "xgboost": lambda **kw: XGBClassifier(n_estimators=8, subsample=0.6, **kw),
     "catboost": lambda **kw: CatBoostClassifier(iterations=12, verbose=0, **kw),
 }
 
 
+def with_lightgbm(*values):
+    return pytest.param("lightgbm", *values, marks=needs_lightgbm)
+
+
 @pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame])
-@pytest.mark.parametrize("library", MODELS)
+@pytest.mark.parametrize("library", [with_lightgbm(), "xgboost", "catboost"])
 def test_the_wide_procedure_on_each_library_and_frame(library, container, data):
     X, y, group = data
     frame = container(dict(zip("pqrs", X.T, strict=True)))
@@ -47,9 +49,9 @@ def test_the_wide_procedure_on_each_library_and_frame(library, container, data):
 @pytest.mark.parametrize(
     ("library", "seed"),
     [
-        ("lightgbm", {}),
-        ("lightgbm", {"seed": 1}),
-        ("lightgbm", {"feature_fraction_seed": 1}),
+        with_lightgbm({}),
+        with_lightgbm({"seed": 1}),
+        with_lightgbm({"feature_fraction_seed": 1}),
         ("xgboost", {}),
         ("xgboost", {"seed": 1}),
         ("catboost", {}),
@@ -65,7 +67,7 @@ def test_each_librarys_seed_is_found_under_any_name(library, seed):
 
 @pytest.mark.parametrize(
     ("library", "threads"),
-    [("lightgbm", "n_jobs"), ("xgboost", "n_jobs"), ("catboost", "thread_count")],
+    [with_lightgbm("n_jobs"), ("xgboost", "n_jobs"), ("catboost", "thread_count")],
 )
 def test_each_library_takes_one_core_and_decides_alike_in_workers(
     library, threads, data, tmp_path, monkeypatch
