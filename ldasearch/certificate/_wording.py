@@ -210,7 +210,8 @@ def _notes_on_groups(c: "Certificate") -> Iterator[str]:
     if c.data.n_unknown:
         yield f"Rows of unknown group, left out of the rates: {c.data.n_unknown:,}."
     if c.winner.noisy_group is not None:
-        yield f"Noise from the small group {c.winner.noisy_group!r} dominates the gap."
+        name = repr(c.winner.noisy_group)
+        yield f"Noise from the small group {name} dominates the measured gap."
     if features := c.procedure.protected_features:
         yield f"The data given to the models holds the groups: {_listed(features)}."
     if c.procedure.trained_on_groups:
