@@ -46,6 +46,8 @@ class Winner:
     masked_features: tuple[str, ...]
     decides_by_lot: bool
     depends_on_batch: bool
+    # The type of the error that it raised on the audit set. Its text may quote a row.
+    audit_error: str | None = None
 
 
 @dataclass(frozen=True)

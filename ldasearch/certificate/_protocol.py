@@ -12,6 +12,7 @@ from ldasearch.certificate._parts import (
     Draw,
     Family,
     IncumbentAudit,
+    Interval,
     Objective,
     Status,
 )
@@ -27,6 +28,14 @@ def derive_seed(seed: int, purpose: str, index: int = 0) -> int:
     """Return a 32-bit seed that depends on these three values and on nothing else."""
     text = f"{seed}/{purpose}/{index}".encode()
     return int.from_bytes(hashlib.sha256(text).digest()[:4], "big")
+
+
+def band_around(centre: float, tolerance: float | None) -> Interval | None:
+    """Return the shares that a draw may select, by how rare the rarer decision is."""
+    if tolerance is None:
+        return None
+    margin = float(tolerance) * min(centre, 1 - centre)
+    return max(0.0, centre - margin), min(1.0, centre + margin)
 
 
 def judge(

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ldasearch.certificate._parts import Audit, GroupAudit, ModelAudit
+from ldasearch.certificate._parts import Audit, GroupAudit, Interval, ModelAudit
 from ldasearch.certificate._protocol import (
     accepted_losses,
     assumptions_of,
     audit_level,
+    band_around,
     ceiling_of,
     count_families,
     derive_seed,
@@ -100,6 +101,7 @@ def _claims(c: "Certificate") -> Iterator[Claim]:
         yield f"the status of draw {index}", draw.status, status
 
     yield "the floor", c.criteria.floor, _floor(c)
+    yield "the band", c.criteria.band, _band(c)
     losses = accepted_losses(c.draws)
     yield "n_accepted", c.n_accepted, len(losses)
     yield "n_rejected", c.n_rejected, len(c.draws) - len(losses)
@@ -120,6 +122,9 @@ def _claims(c: "Certificate") -> Iterator[Claim]:
 
     if c.rule == "population" and (c.audit is None or not _is_exact(c)):
         raise ValueError("the population rule needs an audit with exact intervals")
+    was_set_aside = float(c.procedure.settings["audit_size"]) > 0
+    has_audit = was_set_aside and c.winner.audit_error is None
+    yield "having an audit", c.audit is not None, has_audit
     if c.audit is not None:
         yield "the audit's looks", c.audit.looks, len(c.earlier_stops) + 1
         yield "the audit's level", c.audit.alpha, audit_level(stopper, c.audit.looks)
@@ -133,6 +138,12 @@ def _floor(c: "Certificate") -> float | None:
     else:
         floor = float(settings["min_score"])
     return floor if math.isfinite(floor) else None
+
+
+def _band(c: "Certificate") -> Interval | None:
+    tolerance = c.procedure.settings["rate_tolerance"]
+    centre = c.criteria.selection_rate or c.criteria.baseline_selection_rate
+    return band_around(centre, None if tolerance == "None" else float(tolerance))
 
 
 def _is_exact(c: "Certificate") -> bool:
@@ -170,9 +181,14 @@ def _model_claims(c: "Certificate", model: ModelAudit, audit: Audit) -> Iterator
                 ends = exact_interval(group.n_selected, group.n_rows, audit.alpha)
                 stated = group.selection_rate_interval
                 yield f"interval for {group.name!r}", stated, tuple(map(float, ends))
+        unknown = round(model.selection_rate * audit.n_rows)
+        unknown -= sum(group.n_selected for group in model.groups)
+        yield "share selected fitting the counts", True, 0 <= unknown <= audit.n_unknown
 
     by_name = {group.name: group for group in model.groups}
     compared = [by_name[name] for name in c.objective.groups]
+    left_out = tuple(name for name in by_name if name not in c.objective.groups)
+    yield "list of groups left out", c.objective.left_out, left_out
     measure = measure_of(c.objective)
     rates = np.array([group.selection_rate for group in compared], dtype=float)
     ratio = impact_ratio(rates, measure.groups, measure.reference)
@@ -181,6 +197,9 @@ def _model_claims(c: "Certificate", model: ModelAudit, audit: Audit) -> Iterator
     for group in model.groups:
         ratio = float(divide(np.array(group.selection_rate, dtype=float), top))
         yield f"ratio for {group.name!r}", group.impact_ratio, ratio
+    if model.disparity is not None:
+        low, high = model.disparity_interval
+        yield "disparity lying in its interval", True, low <= model.disparity <= high
     if c.objective.measure not in MEASURES:
         return
 

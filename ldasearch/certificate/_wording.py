@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ldasearch.certificate._parts import Audit, Interval, ModelAudit, Objective
 from ldasearch.certificate._verify import replay
+from ldasearch.stopping._certify import rounded_up
 
 if TYPE_CHECKING:
     from ldasearch.certificate._certificate import Certificate
@@ -74,14 +75,11 @@ def claim(c: "Certificate") -> str:
         f"With {confidence(c.delta)} confidence, one more accepted model from the same "
         f"procedure is expected to lower the {gap} by"
     )
-    if c.certified:
-        return (
-            f"{start} less than {_in_points(c.gamma, 6)} (bound: {100 * c.bound:.3g})."
-        )
-    return (
-        f"{start} at most {_in_points(c.bound, 3)}. The goal was less than "
-        f"{_in_points(c.gamma, 6)}."
-    )
+    bound, goal = float(rounded_up(c.bound)), _in_points(c.gamma, 6)
+    if not c.certified:
+        return f"{start} at most {_in_points(bound, 3)}. The goal was less than {goal}."
+    tighter = f" (bound: {100 * bound:.3g})" if bound < c.gamma else ""
+    return f"{start} less than {goal}{tighter}."
 
 
 def limits(c: "Certificate") -> str:
@@ -148,6 +146,8 @@ def findings(c: "Certificate") -> Iterator[str]:
     """Yield what the audit shows, or the warning that there was none."""
     audit = c.audit
     if audit is None:
+        if error := c.winner.audit_error:
+            yield f"The chosen model failed on the audit rows ({error}): do not use it."
         yield (
             "There was no audit. The measured gap is optimistic, because the model "
             "was chosen for doing well on the rows that measure it."
@@ -166,15 +166,17 @@ def findings(c: "Certificate") -> Iterator[str]:
     else:
         yield "The chosen model's gap is lower than the baseline's, beyond noise."
 
-    before, after = audit.baseline.impact_ratio, audit.impact_ratio
     fewer = audit.selection_rate < audit.baseline.selection_rate
-    if audit.reduction > 0 and fewer and (after or 0) <= (before or 0):
+    before, after = (_parity(c.objective, model) for model in (audit.baseline, audit))
+    if audit.reduction > 0 and fewer and after <= before:
+        ratio = "the impact ratio did not rise"
+        if c.objective.reference_group is not None:
+            ratio = "the worst impact ratio came no closer to 1"
         yield (
-            "Fewer people are selected overall and the impact ratio did not rise: the "
-            "gap in selection rates fell, if at all, only because of that."
-            if c.objective.measure not in ("gap", "shortfall")
-            else "The gap fell only because fewer people are selected overall: the "
-            "impact ratio did not rise."
+            f"The gap fell only because fewer people are selected overall: {ratio}."
+            if c.objective.measure in ("gap", "shortfall")
+            else f"Fewer people are selected overall and {ratio}: the gap in selection "
+            "rates fell, if at all, only because of that."
         )
     if (
         c.certified
@@ -186,6 +188,14 @@ def findings(c: "Certificate") -> Iterator[str]:
             "The audited gap is above the measured one, by enough that the bound would "
             'miss the goal. For a claim about the population, use rule="population".'
         )
+
+
+def _parity(objective: Objective, model: ModelAudit) -> float:
+    """Return the impact ratio furthest from 1, inverted if it is above."""
+    ratios = [g.impact_ratio or 0 for g in model.groups if g.name in objective.groups]
+    if objective.measure in ("shortfall", "relative_gap"):
+        return min(ratios)  # These ignore groups above the reference.
+    return min(ratio if ratio <= 1 else 1 / ratio for ratio in ratios)
 
 
 def notes(c: "Certificate") -> Iterator[str]:

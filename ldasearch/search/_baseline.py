@@ -10,7 +10,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.frozen import FrozenEstimator
 
 from ldasearch.certificate._parts import Criteria
-from ldasearch.certificate._protocol import derive_seed
+from ldasearch.certificate._protocol import band_around, derive_seed
 from ldasearch.models._cutoff import with_cutoff
 from ldasearch.search._data import Dataset
 from ldasearch.search._describe import describe
@@ -55,7 +55,7 @@ def measure_baseline(search: "LDASearchCV", plan: Plan) -> tuple[Any, Criteria]:
     criteria = Criteria(
         scoring=_name(search.scoring),
         floor=finite(floor),
-        band=_band(centre, search.rate_tolerance),
+        band=band_around(centre, search.rate_tolerance),
         selection_rate=None if given is None else centre,
         baseline_score=score,
         baseline_disparity=finite(np.mean(losses)),
@@ -99,13 +99,6 @@ def _fit_and_evaluate(
         # Its own scores would not do, as it was trained on every row.
         model = with_cutoff(model, float(np.mean(cutoffs)), plan.recipe.pos_label)
     return model, trials
-
-
-def _band(centre: float, tolerance: float | None) -> tuple[float, float] | None:
-    if tolerance is None:
-        return None
-    margin = float(tolerance) * min(centre, 1 - centre)
-    return max(0.0, centre - margin), min(1.0, centre + margin)
 
 
 def _best_constant(plan: Plan, rows: Dataset) -> float:

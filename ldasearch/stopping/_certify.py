@@ -25,8 +25,7 @@ class CertifyResult:
     warnings: tuple[str, ...]
 
     def __str__(self) -> str:
-        # Rounded up, because a bound rounded down would claim more than was shown.
-        bound = f"{Context(3, ROUND_CEILING).create_decimal(repr(self.bound)):g}"
+        bound = f"{rounded_up(self.bound):g}"
         confidence = (100 - 100 * Decimal(repr(self.delta))).normalize()
         assumptions = (
             "The log is complete, and its draws are independent runs of one procedure.",
@@ -43,6 +42,11 @@ class CertifyResult:
                 *(f"Warning: {warning}" for warning in self.warnings),
             ]
         )
+
+
+def rounded_up(bound: float) -> Decimal:
+    """Return three digits of a bound. Rounded down, it would claim too much."""
+    return Context(3, ROUND_CEILING).create_decimal(repr(bound))
 
 
 def certify(

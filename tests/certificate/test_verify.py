@@ -4,7 +4,7 @@ from dataclasses import FrozenInstanceError
 import pytest
 
 from ldasearch import Certificate
-from tests.samples import run_search
+from tests.samples import make_search, run_search
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search is not certified")
 
@@ -55,6 +55,10 @@ def winner(fields):
         (setting("criteria", "floor", 0.0), "status of draw"),
         (setting("criteria", "band", [0.9, 1.0]), "status of draw"),
         (setting("criteria", "baseline_score", 0.5), "floor"),
+        (setting("criteria", "band", None), "band"),
+        (setting("audit", None), "having an audit"),
+        (setting("audit", "selection_rate", 0.99), "share selected"),
+        (setting("objective", "left_out", ["b"]), "left out"),
         (setting("draws", []), "n_accepted"),
         (setting("draws", lambda draws: draws[1:]), "seed of draw 0"),
         (setting("draws", lambda draws: draws[::-1]), "seed of draw 0"),
@@ -89,6 +93,14 @@ def winner(fields):
 def test_an_edit_that_breaks_a_claim_fails(edit, message, search):
     assert edited(search.certificate_, lambda fields: None).verify()
     with pytest.raises(ValueError, match=f"does not verify.*{message}"):
+        edited(search.certificate_, edit).verify()
+
+
+def test_an_approximate_interval_must_hold_its_estimate(data):
+    X, y, group = data
+    search = make_search().fit(X, y, sensitive_features=group, sample_weight=1 + y)
+    edit = setting("audit", "disparity_interval", [0.0, 0.001])
+    with pytest.raises(ValueError, match="lying in its interval"):
         edited(search.certificate_, edit).verify()
 
 

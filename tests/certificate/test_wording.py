@@ -45,10 +45,17 @@ def test_the_printed_certificate_is_short_and_says_what_matters(search):
         assert "{} {:.1f} ({:.1f} to {:.1f})".format(name, *figures) in prose(search)
 
 
-def test_an_uncertified_search_says_so_and_gives_the_bound_reached():
-    search = run_search(gamma=0.001, max_iter=4)
+@pytest.mark.parametrize("n_draws", [2, 3, 4, 5, 6])
+def test_an_uncertified_search_says_so_and_never_rounds_its_bound_down(n_draws):
+    search = run_search(gamma=0.001, max_iter=n_draws)
     assert prose(search).startswith("NOT CERTIFIED: the search used up its budget")
-    assert f"at most {100 * search.certificate_.bound:.3g} points" in prose(search)
+    shown = float(re.search(r"at most ([\d.]+) points", prose(search))[1]) / 100
+    assert search.certificate_.bound <= shown < 1.01 * search.certificate_.bound
+
+
+def test_a_bound_is_shown_beside_the_goal_only_if_it_is_lower(search):
+    assert re.search(r"less than 4 points \(bound: [0-3]\.\d+\)\.", prose(search))
+    assert "less than 4 points. " in prose(run_search(gamma=0.04, rule="targeted"))
 
 
 def test_confidence_is_never_rounded_up():
@@ -76,6 +83,21 @@ def test_the_audits_finding_is_stated_plainly(model, baseline, finding):
     text = prose(run_draws(2, model, data=applicants(6000), **options))
     assert finding in text
     assert ("fewer people" in text) == ("fewer people" in finding)
+
+
+@pytest.mark.parametrize("reference", ["a", "b"])
+@pytest.mark.parametrize(
+    ("model", "only_fewer"), [(Blind(shift=-0.1), False), (Linear(shift=-0.8), True)]
+)
+def test_selecting_fewer_is_judged_alike_from_either_side(model, only_fewer, reference):
+    options = {"baseline": Linear(), "min_score": 0.5, "rate_tolerance": None}
+    search = run_draws(
+        2, model, data=applicants(6000), reference_group=reference, **options
+    )
+    audit = search.certificate_.audit
+    assert audit.reduction > 0
+    assert audit.selection_rate < audit.baseline.selection_rate
+    assert ("fewer people" in prose(search)) == only_fewer
 
 
 def test_without_an_audit_the_gap_is_called_optimistic():

@@ -9,6 +9,7 @@ import matplotlib as mpl
 import pytest
 
 from ldasearch import Certificate
+from ldasearch.certificate._parts import GroupAudit
 from tests.report.certificates import AWKWARD_NAMES, CASES, case
 from tests.report.pages import Reading, page_of, texts_in
 
@@ -238,8 +239,11 @@ def test_group_names_stay_text_in_tables_and_plots():
 def test_every_text_field_is_escaped():
     markup = "<u>'\"$\\x{$\0\u202e\ud800"
     c = case("one draw")
+    absent = GroupAudit(markup, 0, 0, None, (0.0, 1.0), *[None] * 5)
+    baseline = replace(c.audit.baseline, groups=(*c.audit.baseline.groups, absent))
     c = replace(
         c,
+        audit=replace(c.audit, groups=(*c.audit.groups, absent), baseline=baseline),
         objective=replace(c.objective, pos_label=markup, left_out=(markup,)),
         criteria=replace(c.criteria, scoring=markup),
         procedure=replace(
