@@ -1,6 +1,7 @@
 """Check what `fit` was given, and keep it together row by row."""
 
 import copy
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,17 +11,21 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 from sklearn import get_config
+from sklearn.base import BaseEstimator
 from sklearn.utils import _safe_indexing, column_or_1d
 from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
+from sklearn.utils.validation import validate_data
 
 from ldasearch.disparity._cohort import Cohort
 from ldasearch.disparity._groups import encode_groups
 from ldasearch.disparity._measures import MEASURES
-from ldasearch.models._hashing import column_names, columns, digest
+from ldasearch.models._hashing import digest
 from ldasearch.stopping._rules import check_rule
 
 if TYPE_CHECKING:
     from ldasearch.search._search import LDASearchCV
+
+_FEW_CLUSTERS = 50
 
 
 @dataclass(frozen=True)
@@ -71,42 +76,11 @@ class Dataset:
             self.X, self.y, names, cohort.groups.codes, cohort.weights, cohort.clusters
         )
 
-    def protected_features(self) -> tuple[str, ...]:
-        """Name the columns of dense `X` that hold the groups, in whatever coding."""
-        if sparse.issparse(self.X):
-            return ()
-        groups, names = self.cohort.groups, column_names(self.X)
-        known = np.flatnonzero(groups.codes >= 0)
-
-        found = []
-        for position, column in enumerate(columns(self.X)):
-            name = str(names[position]) if names else f"x{position}"
-            if name in groups.columns or _is_function_of(column, groups.codes, known):
-                found.append(name)
-        return tuple(found)
-
 
 def _take(X: Any, rows: NDArray[np.intp]) -> Any:
     if type(X) is np.ndarray and X.flags.c_contiguous:
         return X.take(rows, axis=0)  # Twice as fast as indexing.
     return _safe_indexing(X, rows)
-
-
-def _is_function_of(
-    column: Any, codes: NDArray[np.intp], rows: NDArray[np.intp]
-) -> bool:
-    """Whether a column varies, but never within a group."""
-    # Nearly every column fails on the first rows, which spares a pass over them all.
-    for sample in (rows[:500], rows):
-        try:
-            values, _ = pd.factorize(column.take(sample))
-        except TypeError:
-            return False
-        example = np.empty(codes.max() + 1, dtype=values.dtype)
-        example[codes[sample]] = values
-        if (example[codes[sample]] != values).any():
-            return False
-    return bool(np.ptp(values) > 0)
 
 
 def check_data(
@@ -163,6 +137,8 @@ def _check_features(X: Any) -> Any:
         )
     if not _length(X):
         raise ValueError("X has no rows; pass the data to search on.")
+    # The column names are recorded when the search ends; refuse bad ones now.
+    validate_data(BaseEstimator(), X, skip_check_array=True)
     return X
 
 
@@ -261,5 +237,12 @@ def _check_clusters(groups: Any, n_rows: int) -> NDArray[np.intp] | None:
         raise ValueError(
             f"groups is missing at position {codes.argmin()}. Give every row a "
             "cluster; a row that stands alone needs a value of its own."
+        )
+    if (n_clusters := codes.max() + 1) < _FEW_CLUSTERS:
+        warnings.warn(
+            f"groups has only {n_clusters} values, and each stays on one side of every "
+            "split, so the gaps will be very uncertain. It is for clusters such as "
+            "households; a protected attribute goes in sensitive_features.",
+            stacklevel=4,
         )
     return np.asarray(codes)

@@ -13,6 +13,7 @@ from types import CodeType
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from sklearn.frozen import FrozenEstimator
 
 from ldasearch.models._hashing import digest
@@ -62,7 +63,7 @@ class _Writer:
         if getattr(value, "shape", None):
             return self._table(value)
         if hasattr(value, "rvs") and hasattr(value, "dist"):
-            return self._call(value.dist.name, value.args, value.kwds)
+            return self._distribution(value)
         if isinstance(value, functools.partial):
             return self._call("partial", (value.func, *value.args), value.keywords)
         if inspect.isroutine(value) or isinstance(value, np.ufunc):
@@ -98,6 +99,15 @@ class _Writer:
             changed |= {k: v for k, v in learnt if k[-1] == "_" and k[0] != "_"}
         return self._call(type(estimator).__name__, (), changed)
 
+    def _distribution(self, frozen: Any) -> str:
+        name = frozen.dist.name
+        if type(getattr(stats, name, None)) is type(frozen.dist):
+            return self._call(name, frozen.args, frozen.kwds)
+        # A histogram or a home-made one, which is told from others by its values.
+        sample = frozen.rvs(1000, random_state=0).ravel() if self.exact else ()
+        values = "".join(f" {value:.9g}" for value in sample)
+        return self._call(type(frozen.dist).__name__, frozen.args, frozen.kwds) + values
+
     def _table(self, table: Any) -> str:
         if len(table.shape) == 1 and table.shape[0] <= _MAX_SHOWN:
             return self.write(list(table))
@@ -110,7 +120,8 @@ class _Writer:
         if not (self.exact and is_ad_hoc and inspect.isfunction(function)):
             return name.rpartition("<locals>.")[2]
         # Its name says nothing about what it does. Lists and the like that it uses
-        # are left out, as they tend to be logs and caches.
+        # are left out, as they tend to be logs and caches; a resumed search measures
+        # its models again instead.
         used = inspect.getclosurevars(function)
         constants = {
             key: value

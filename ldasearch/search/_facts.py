@@ -21,6 +21,7 @@ from ldasearch.search._data import Dataset
 from ldasearch.search._describe import describe
 from ldasearch.search._draw import Outcome, checksum
 from ldasearch.search._plan import Plan, baseline_of
+from ldasearch.search._protected import protected_features
 from ldasearch.search._scoring import decide, finite
 from ldasearch.search._seeding import parts, seed_names
 from ldasearch.search._splits import FixedSplit
@@ -117,7 +118,7 @@ def describe_procedure(search: "LDASearchCV", plan: Plan, data: Dataset) -> Proc
         settings={name: describe(getattr(search, name)) for name in _SETTINGS},
         trained_on_groups=any(map(takes_groups, variants))
         or any("sensitive_features" in name for name in data.fit_params),
-        protected_features=data.protected_features(),
+        protected_features=protected_features(data.X, data.cohort.groups),
     )
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
@@ -10,9 +11,12 @@ from ldasearch.certificate._parts import Audit, IncumbentAudit
 from ldasearch.certificate._protocol import assumptions_of, audit_level, count_families
 from ldasearch.search._audit import audit
 from ldasearch.search._data import Dataset
+from ldasearch.search._draw import checksum
 from ldasearch.search._facts import describe_data, describe_procedure, describe_winner
 from ldasearch.search._run import Run
+from ldasearch.search._scoring import decide
 from ldasearch.search._seeding import one_thread
+from ldasearch.search._splits import FixedSplit
 from ldasearch.stopping._rule_record import rule_to_dict
 
 
@@ -25,8 +29,10 @@ def issue_certificate(run: Run, data: Dataset) -> Certificate:
         winner = describe_winner(
             run.plan, history.criteria, run.best_index, best, run.incumbent
         )
+        is_empty = _all_decide_alike(run)
         findings = _audit_incumbent(run, looks=len(earlier_stops) + 1)
-    decisions = {history.outcomes[index].decisions for index in run.accepted}
+    if run.audit_error is not None:
+        winner = replace(winner, audit_error=type(run.audit_error).__name__)
     return Certificate(
         certified=bool(stopper.done),
         bound=float(stopper.bound),
@@ -42,7 +48,7 @@ def issue_certificate(run: Run, data: Dataset) -> Certificate:
         rule_options=rule_to_dict(stopper.rule),
         initial_gamma=history.initial_gamma,
         earlier_stops=earlier_stops,
-        identical_decisions=len(run.accepted) > 1 and len(decisions) == 1,
+        identical_decisions=is_empty,
         seed=history.seed,
         objective=run.plan.objective,
         criteria=history.criteria,
@@ -60,6 +66,20 @@ def issue_certificate(run: Run, data: Dataset) -> Certificate:
     )
 
 
+def _all_decide_alike(run: Run) -> bool:
+    """Whether each accepted draw, on its own validation set, decided as the winner."""
+    accepted = [run.history.outcomes[index] for index in run.accepted]
+    if len(accepted) < 2:
+        return False
+    if isinstance(run.plan.splits, FixedSplit):
+        return len({outcome.decisions for outcome in accepted}) == 1
+    return all(
+        outcome.decisions == checksum(decide(run.incumbent, rows))
+        for outcome in accepted
+        for rows in [run.plan.validation_of(outcome.draw.seed)]
+    )
+
+
 def _audit_incumbent(run: Run, looks: int) -> Audit | None:
     if run.audit_set is None or run.baseline_audit is None:
         return None
@@ -70,7 +90,7 @@ def _audit_incumbent(run: Run, looks: int) -> Audit | None:
         if run.stopper.rule.name == "population":
             raise
         # A category that the winner's subsample lacked must not cost the whole search.
-        run.audit_error = repr(error)
+        run.audit_error = error
         return None
 
 
@@ -107,7 +127,7 @@ def _weaknesses(c: Certificate, run: Run) -> Iterator[tuple[str, type[Warning]]]
     if run.audit_error is not None:
         message = (
             f"The certificate has no audit, because the chosen model failed on the "
-            f"audit rows: {run.audit_error}. Make it cope with unseen values, for "
+            f"audit rows: {run.audit_error!r}. Make it cope with unseen values, for "
             "example with handle_unknown='ignore', and search again."
         )
         yield message, UserWarning

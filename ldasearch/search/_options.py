@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.metrics import get_scorer
+from sklearn.metrics import check_scoring, get_scorer
 
 from ldasearch.disparity._measures import MEASURES, check_disparity
 from ldasearch.stopping import IncreasingDensity
@@ -81,7 +81,8 @@ def check_options(search: "LDASearchCV") -> None:
     for name, (is_allowed, allowed) in _ALLOWED.items():
         if not is_allowed(value := getattr(search, name)):
             raise ValueError(f"{name} must be {allowed}, got {value!r}.")
-    get_scorer(search.scoring)
+    if search.scoring is not None:
+        check_scoring(scoring=get_scorer(search.scoring))
     check_disparity(search.disparity, has_reference=search.reference_group is not None)
 
     rule = check_rule(search.rule)

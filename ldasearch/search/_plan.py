@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from ldasearch.search._data import Dataset
 from ldasearch.search._describe import describe
 from ldasearch.search._preflight import (
     check_estimator_argument,
+    check_frozen_labels,
     check_model,
     check_sampling,
+    ranks_by_scores,
 )
 from ldasearch.search._recipe import Recipe
 from ldasearch.search._splits import FixedSplit, Splits, set_aside
@@ -58,30 +61,26 @@ def make_plan(
     search: "LDASearchCV", data: Dataset, seed: int
 ) -> tuple[Plan, Dataset | None]:
     """Check the models, split the rows and fix the objective; return the audit set."""
-    recipe = _check_models(search, data)
+    scorer = None if search.scoring is None else get_scorer(search.scoring)
+    recipe = _check_models(search, data, scorer)
     splits, audit_set = set_aside(search, data, seed)
     measure, objective = _fix_objective(search, splits, seed)
-    scorer = None if search.scoring is None else get_scorer(search.scoring)
     plan = Plan(seed, recipe, splits, measure, objective, scorer, get_config())
     return plan, audit_set
 
 
-def _check_models(search: "LDASearchCV", data: Dataset) -> Recipe:
+def _check_models(search: "LDASearchCV", data: Dataset, scorer: Any) -> Recipe:
     check_estimator_argument("estimator", search.estimator)
     check_estimator_argument("baseline", baseline_of(search))
     recipe = Recipe.of(search.estimator, search.param_distributions, data.pos_label)
     check_sampling(recipe)
     weighted, share = data.cohort.weights is not None, search.selection_rate
+    check = partial(check_model, weighted=weighted, is_ranked=ranks_by_scores(scorer))
     for model in recipe.variants():
-        check_model(
-            model, role="estimator", weighted=weighted, needs_scores=share is not None
-        )
-    check_model(
-        recipe.baseline(baseline_of(search), 0),
-        role="baseline",
-        weighted=weighted,
-        needs_scores=share not in (None, "baseline"),
-    )
+        check(model, role="estimator", has_cutoff=share is not None)
+    baseline = recipe.baseline(baseline_of(search), 0)
+    check(baseline, role="baseline", has_cutoff=share not in (None, "baseline"))
+    check_frozen_labels(baseline, data.classes.tolist())
     return recipe
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import get_tags
 
@@ -17,6 +17,7 @@ from ldasearch.models._forwarding import (
 from ldasearch.models._reduction import ReductionClassifier, is_fairlearn, is_reduction
 from ldasearch.search._describe import fingerprint
 from ldasearch.search._recipe import Recipe, family, sample
+from ldasearch.search._scoring import is_standard
 from ldasearch.search._seeding import parts
 
 
@@ -48,7 +49,38 @@ def check_sampling(recipe: Recipe) -> None:
                 )
 
 
-def check_model(model: Any, *, role: str, weighted: bool, needs_scores: bool) -> None:
+def check_frozen_labels(baseline: Any, classes: list[Any]) -> None:
+    """Refuse a production model that was trained on other labels."""
+    is_frozen = isinstance(baseline, FrozenEstimator)
+    labels = np.asarray(getattr(baseline, "classes_", classes)).tolist()
+    if is_frozen and set(labels) != set(classes):
+        raise ValueError(
+            f"The frozen baseline predicts {labels}, and y has {classes}. Use a "
+            "baseline trained on the same labels, or recode y."
+        )
+
+
+class _DecidesOnly(ClassifierMixin, BaseEstimator):
+    classes_ = np.array([0, 1])
+
+    def predict(self, X: Any) -> Any:
+        return self.classes_
+
+
+def ranks_by_scores(scorer: Any) -> bool:
+    """Whether a scorer needs more than decisions, as ``"roc_auc"`` does."""
+    model = _DecidesOnly()
+    try:
+        if is_standard(scorer):
+            scorer(model, np.zeros((2, 1)), model.classes_)
+    except Exception as error:
+        return isinstance(error, AttributeError) and "_DecidesOnly" in str(error)
+    return False
+
+
+def check_model(
+    model: Any, *, role: str, weighted: bool, has_cutoff: bool, is_ranked: bool
+) -> None:
     """Refuse a model that a search cannot train, or cannot hold to its options."""
     is_frozen = isinstance(model, FrozenEstimator)
     if is_frozen and role == "estimator":
@@ -67,11 +99,16 @@ def check_model(model: Any, *, role: str, weighted: bool, needs_scores: bool) ->
     inner = model.estimator if is_frozen else model
     _check_kind(inner, role, name)
 
-    if needs_scores and score_method(model) is None:
+    if (has_cutoff or is_ranked) and score_method(model) is None:
+        cause, remedy = "This scoring needs", "Use a scoring such as 'accuracy'"
+        if has_cutoff:
+            cause, remedy = (
+                "selection_rate puts a cut-off on",
+                "Set selection_rate=None",
+            )
         raise ValueError(
-            f"selection_rate puts a cut-off on scores, and the {role} {name} has no "
-            "predict_proba or decision_function. Set selection_rate=None, or use a "
-            "model with scores."
+            f"{cause} scores, and the {role} {name} has no predict_proba or "
+            f"decision_function. {remedy}, or use a model with scores."
         )
     if weighted and not (is_frozen or declines_sample_weight(model)):
         is_adapted = isinstance(last_step(model), ReductionClassifier)

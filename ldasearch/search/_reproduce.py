@@ -17,6 +17,8 @@ from ldasearch.search._facts import describe_data, describe_procedure, describe_
 from ldasearch.search._options import check_options
 from ldasearch.search._plan import make_plan
 from ldasearch.search._seeding import one_thread
+from ldasearch.stopping._rule_record import rule_to_dict
+from ldasearch.stopping._rules import check_rule
 
 if TYPE_CHECKING:
     from ldasearch.search._search import LDASearchCV
@@ -51,6 +53,8 @@ def reproduce(
     procedure = replace(procedure, settings=procedure.settings | budgets)
     draw, model = result.outcome.draw, result.model
     pairs: dict[str, tuple[Any, Any]] = {
+        "delta": (certificate.delta, search.delta),
+        "rule": (certificate.rule_options, rule_to_dict(check_rule(search.rule))),
         "objective": (certificate.objective, plan.objective),
         "criteria": (certificate.criteria, criteria),
         "procedure": (certificate.procedure, procedure),

@@ -7,6 +7,7 @@ from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_random_state
 
@@ -18,8 +19,9 @@ from ldasearch.search._draw import checksum, run_draw
 from ldasearch.search._history import History, library_versions
 from ldasearch.search._plan import Plan, make_plan
 from ldasearch.search._run import Run
-from ldasearch.search._scoring import decide
+from ldasearch.search._scoring import decide, evaluate
 from ldasearch.search._seeding import one_thread
+from ldasearch.search._splits import FixedSplit
 
 if TYPE_CHECKING:
     from ldasearch.search._search import LDASearchCV
@@ -80,6 +82,12 @@ def start_run(
             decisions=lambda m: _decisions(m, plan, derive_seed(seed, "baseline")),
             expected=history.baseline_decisions,
         )
+        if isinstance(plan.splits, FixedSplit):
+            recorded = (
+                history.criteria.baseline_score,
+                history.criteria.baseline_disparity,
+            )
+            _check_figures(baseline, plan, plan.splits.validation, recorded)
     _note_versions(history, library_versions(search))
 
     run = Run(search, plan, audit_set, history, baseline, checkpoint)
@@ -93,6 +101,9 @@ def start_run(
             decisions=lambda model: _decisions(model, plan, outcome.draw.seed),
             expected=outcome.decisions,
         )
+        draw = outcome.draw
+        rows = plan.validation_of(draw.seed)
+        _check_figures(run.incumbent, plan, rows, (draw.score, draw.disparity))
     check_interrupt()
     if checkpoint is not None:
         checkpoint.save_header(history)
@@ -149,6 +160,23 @@ def _recover(
             "began with, or start a new search."
         )
     return model
+
+
+def _check_figures(
+    model: Any, plan: Plan, rows: Dataset, recorded: tuple[float | None, float | None]
+) -> None:
+    """Refuse a scorer or a measure that has changed where no hash can see it."""
+    with one_thread():
+        tested = evaluate(model, rows, plan.scorer)
+        found = tested.score, plan.measure(rows.cohort, tested.decisions)
+    before = np.array(recorded, dtype=float)
+    for name, old, new in zip(("scoring", "disparity"), before, found, strict=True):
+        if not np.isclose(old, new, rtol=1e-6, atol=1e-12, equal_nan=True):
+            raise ValueError(
+                f"The search cannot go on: {name} gave {old:.6g} for one of its "
+                f"models, and now gives {new:.6g}. Restore that function and the "
+                "values that it uses, or start a new search."
+            )
 
 
 def _note_versions(history: History, versions: dict[str, str]) -> None:

@@ -42,7 +42,7 @@ class Run:
         The bound after each draw.
     failure : Result or None
         The first draw of this call that raised an error.
-    audit_error : str or None
+    audit_error : Exception or None
         Why the incumbent could not be audited, if it could not.
     """
 
@@ -65,7 +65,7 @@ class Run:
         self.baseline_audit = examine(baseline, audit_set, plan) if audit_set else None
         self.incumbent: Any = None
         self.failure: Result | None = None
-        self.audit_error: str | None = None
+        self.audit_error: Exception | None = None
         self.accepted: list[int] = []
         self.bounds: list[float] = []
         self._best_loss = math.inf

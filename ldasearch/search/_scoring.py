@@ -76,10 +76,22 @@ def evaluate(
     if rows.cohort.weights is not None:
         params["sample_weight"] = rows.cohort.weights
     # A user's own scorer may look inside the model, so it gets the real one.
-    is_standard = type(scorer).__module__.startswith("sklearn.")
-    shown = _Answered(model, responses) if is_standard else model
-    score = scorer(shown, rows.features(), rows.y, **params)
+    shown = _Answered(model, responses) if is_standard(scorer) else model
+    try:
+        score = scorer(shown, rows.features(), rows.y, **params)
+    except ValueError as error:
+        if "pos_label" in str(error):
+            error.add_note(
+                "A scorer has a pos_label of its own. Set it as in scoring="
+                f"make_scorer(f1_score, pos_label={rows.pos_label!r})."
+            )
+        raise
     return Evaluation(model, decisions, float(score))
+
+
+def is_standard(scorer: Any) -> bool:
+    """Whether scikit-learn made this scorer, so that it only asks for predictions."""
+    return type(scorer).__module__.startswith("sklearn.")
 
 
 class _Answered:

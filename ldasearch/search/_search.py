@@ -13,6 +13,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ldasearch.models._hashing import column_names
 from ldasearch.models._reduction import adapt_reduction, is_reduction
 from ldasearch.search._checkpoint import CheckpointWriteError, open_checkpoint
 from ldasearch.search._data import Dataset, check_data
@@ -26,6 +27,9 @@ from ldasearch.search._run import Run
 from ldasearch.search._seeding import parts
 from ldasearch.search._stream import check_backend
 from ldasearch.stopping._rules import Rule
+
+# Of a pickled search. Raise it when an attribute changes, and migrate in __setstate__.
+PICKLE_VERSION = 1
 
 
 def _model_has(method: str) -> Callable[["LDASearchCV"], bool]:
@@ -310,28 +314,35 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
 
     def predict(self, X: Any) -> Any:
         """Return the chosen model's decisions. No protected attribute is needed."""
-        check_is_fitted(self)
+        X = self._as_in_fit(X)
         return self.best_estimator_.predict(X)
 
     @available_if(_model_has("predict_proba"))
     def predict_proba(self, X: Any) -> Any:
         """Return the chosen model's probabilities, which know of no cut-off."""
-        check_is_fitted(self)
+        X = self._as_in_fit(X)
         return self.best_estimator_.predict_proba(X)
 
     @available_if(_model_has("decision_function"))
     def decision_function(self, X: Any) -> Any:
         """Return the chosen model's scores, which know of no cut-off."""
-        check_is_fitted(self)
+        X = self._as_in_fit(X)
         return self.best_estimator_.decision_function(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the chosen model's score under `scoring`."""
-        check_is_fitted(self)
+        X = self._as_in_fit(X)
         if self.scoring is None:
             return float(super().score(X, y, sample_weight))
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         return float(get_scorer(self.scoring)(self.best_estimator_, X, y, **weights))
+
+    def _as_in_fit(self, X: Any) -> Any:
+        """Put a frame's columns back in order, which LightGBM would not notice."""
+        check_is_fitted(self)
+        names, given = list(getattr(self, "feature_names_in_", ())), column_names(X)
+        is_reordered = given and list(given) != names and set(given) == set(names)
+        return X[names] if is_reordered else X
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return how `fit` takes metadata, and hands it to the estimator and scorer."""
@@ -352,7 +363,7 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        state: dict[str, Any] = super().__getstate__()
+        state = super().__getstate__() | {"_pickle_version": PICKLE_VERSION}
         # A reduction that the user fitted before passing it holds its training rows.
         given = [self.estimator, self.param_distributions, self.baseline]
         rows = {
@@ -361,3 +372,11 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             if is_reduction(part) and getattr(part, "constraints_", None) is not None
         }
         return copy.deepcopy(state, rows) if rows else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if (version := state.pop("_pickle_version")) != PICKLE_VERSION:
+            raise ValueError(
+                f"The saved search has format version {version!r}, and this release "
+                f"reads up to {PICKLE_VERSION}. Upgrade ldasearch to open it."
+            )
+        super().__setstate__(state)

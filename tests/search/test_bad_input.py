@@ -4,6 +4,7 @@ import pytest
 from fairlearn.metrics import demographic_parity_ratio, equalized_odds_ratio
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression
+from sklearn.metrics import accuracy_score
 from sklearn.model_selection import (
     GroupShuffleSplit,
     KFold,
@@ -11,6 +12,7 @@ from sklearn.model_selection import (
     ShuffleSplit,
     TimeSeriesSplit,
 )
+from sklearn.multiclass import OutputCodeClassifier
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -56,6 +58,19 @@ BAD_OPTIONS = [
         for value in values
     ],
     ({"scoring": "acuracy"}, "not a valid scoring value"),
+    ({"scoring": accuracy_score}, "looks like it is a metric function"),
+    (
+        {
+            "estimator": OutputCodeClassifier(Spy()),
+            "baseline": Spy(),
+            "scoring": "roc_auc",
+        },
+        "scoring needs scores, and the estimator OutputCodeClassifier",
+    ),
+    (
+        {"baseline": FrozenEstimator(Linear().fit(X, words)), "selection_rate": 0.3},
+        r"baseline predicts \['no', 'yes'\], and y has \[0, 1\]",
+    ),
     ({"reference_group": "z"}, r"'z' is not in sensitive_features.*\['a', 'b'\]"),
     ({"pos_label": "yes"}, r"'yes' is not in y.*\[0, 1\]"),
     ({"disparity": "shortfall"}, "set reference_group"),
@@ -197,3 +212,22 @@ def test_a_baseline_that_selects_nobody_sets_no_band():
 def test_a_frozen_baseline_with_other_labels_is_refused():
     with pytest.raises(ValueError, match="trained on the same labels"):
         run_search(baseline=FrozenEstimator(Linear().fit(X, words)))
+
+
+def test_column_names_of_mixed_types_are_refused_before_the_first_fit(spy_log):
+    with pytest.raises(TypeError, match="convert them all to strings"):
+        run_search(Spy(), data=(frame.set_axis([0, 1, "a", "b"], axis=1), y, group))
+    assert spy_log == []
+
+
+def test_a_scorer_with_another_pos_label_is_explained():
+    with pytest.raises(ValueError, match=r"make_scorer\(f1_score, pos_label='yes'\)"):
+        run_search(data=(X, words, group), pos_label="yes", scoring="f1")
+
+
+def test_a_protected_attribute_given_as_clusters_is_pointed_out():
+    with (
+        pytest.warns(UserWarning, match="only 2 values.*goes in sensitive_features"),
+        pytest.raises(ValueError, match=r"no rows|needs two groups"),
+    ):
+        make_search().fit(X, y, sensitive_features=group, groups=group)

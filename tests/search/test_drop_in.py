@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy import sparse
 from sklearn import clone, config_context
@@ -194,3 +195,21 @@ def test_clone_and_set_params(search):
     assert not hasattr(fresh, "certificate_")
     assert fresh.get_params()["estimator__max_depth"] == 2
     assert (search.estimator.max_depth, search.gamma) == (4, 0.04)
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame])
+def test_columns_in_another_order_give_the_same_decisions(container, data):
+    X, y, group = data
+    frame = container(dict(zip("pqrs", X.T, strict=True)))
+    search = run_search(Linear(noise=0.1), data=(frame, y, group))
+    assert (search.predict(frame[list("srqp")]) == search.predict(frame)).all()
+
+
+@pytest.mark.parametrize("container", [np.array, sparse.csr_matrix, sparse.csc_array])
+def test_a_column_that_holds_the_groups_is_named(container, data):
+    X, y, group = data
+    others = [np.ones(len(y)), np.zeros(len(y)), (group == "a") * X[:, 0]]
+    X = container(np.column_stack([X, 2 * (group == "b"), *others]))
+    certificate = run_search(data=(X, y, group)).certificate_
+    assert certificate.procedure.protected_features == ("x4",)
+    assert "holds the groups: 'x4'" in str(certificate)

@@ -150,3 +150,6 @@ def test_a_winner_that_fails_on_the_audit_rows_does_not_cost_the_search():
     assert certificate.certified
     assert certificate.audit is None
     assert "optimistic" in str(certificate)
+    assert "failed on the audit rows (ValueError)" in str(certificate)
+    assert "unknown categories" not in certificate.to_json()
+    assert certificate.verify()

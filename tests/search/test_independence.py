@@ -264,3 +264,12 @@ def test_no_warning_about_constants_when_they_score_badly():
     options = {"data": rare_outcome(), "scoring": "roc_auc", "rate_tolerance": None}
     search = run_draws(2, Linear(shift=0.55), **options)
     assert not search.certificate_.criteria.constant_clears_floor
+
+
+def test_draws_that_decide_alike_are_noticed_under_a_random_splitter(data):
+    X, y, group = data
+    options = {"cv": ShuffleSplit(test_size=0.3), "tolerance": 0.1}
+    one_rule = (X[:, :1] > 0, y, group)
+    with pytest.warns(UserWarning, match="same decisions"):
+        assert run_search(data=one_rule, **options).certificate_.identical_decisions
+    assert not run_search(**options).certificate_.identical_decisions

@@ -16,6 +16,13 @@ def test_a_true_certificate_is_reproduced(search, data):
     assert differences(search, search.certificate_, data) == []
 
 
+@pytest.mark.parametrize("change", [{"rule": "targeted"}, {"delta": 0.2}])
+def test_another_rule_or_delta_is_told(change, search, data):
+    other = clone(search).set_params(**change)
+    (difference,) = differences(other, search.certificate_, data)
+    assert difference.startswith(*change)
+
+
 def test_other_data_is_told_by_its_hash(search, data):
     data[0][7, 1] += 1e-9
     (difference,) = differences(search, search.certificate_, data)

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import uniform
+from scipy.stats import rv_histogram, uniform
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import ShuffleSplit
 from sklearn.pipeline import make_pipeline
@@ -133,6 +133,33 @@ def test_a_changed_lambda_is_refused_and_an_equal_one_is_not():
     search = go_on(run_search(scaled(1)), estimator=scaled(1), gamma=0.06)
     with pytest.raises(ValueError, match="differs in: estimator"):
         go_on(search, estimator=scaled(2))
+
+
+@pytest.mark.parametrize("cv", [None, ShuffleSplit(test_size=0.3)])
+@pytest.mark.parametrize("changed", ["scoring", "disparity"])
+def test_a_function_whose_hidden_settings_changed_is_refused(changed, cv):
+    factors = {"scoring": 1.0, "disparity": 0.5}
+
+    def scoring(model, X, y):
+        return factors["scoring"] * model.score(X, y)
+
+    def disparity(y_true, y_pred, *, sensitive_features):
+        return factors["disparity"] * y_pred[sensitive_features == "a"].mean()
+
+    search = go_on(run_search(scoring=scoring, disparity=disparity, cv=cv), gamma=0.06)
+    factors[changed] *= 1.5
+    with pytest.raises(ValueError, match=f"cannot go on: {changed} gave"):
+        go_on(search, gamma=0.05)
+
+
+def test_a_changed_histogram_is_refused_and_an_equal_one_is_not():
+    def space(*heights):
+        return {"shift": rv_histogram((heights, [0, 0.02, 0.04]), density=False)()}
+
+    search = go_on(run_search(Linear(), space(1, 3)), param_distributions=space(1, 3))
+    assert "rv_histogram()" in search.certificate_.procedure.param_distributions
+    with pytest.raises(ValueError, match="differs in: param_distributions"):
+        go_on(search, param_distributions=space(3, 1))
 
 
 def test_a_swapped_frozen_baseline_is_refused():
