@@ -56,6 +56,16 @@ def test_the_exit_code_is_the_verdict(certify_log, losses, options, code, start)
     assert ran.out.startswith(start)
 
 
+@pytest.mark.parametrize("name", ["status", "State"])
+def test_rejected_draws_are_not_counted_unasked(certify_log, name):
+    lines = [f"{name},gap", "below_floor,0.001", *(f"ok,{loss}" for loss in LOSSES)]
+    ran = certify_log(lines, "--gamma", "0.001")
+    assert (ran.code, ran.out) == (2, "")
+    assert f"--where {name}=VALUE" in ran.err
+    found = certify_log(lines, "--where", f"{name}=ok", "--json").json
+    assert found["bound"] == certify(LOSSES).bound
+
+
 def test_the_draws_of_a_search_give_its_bound(folder):
     words = "--column", "disparity", "--where", "status=accepted", "--json"
     found = run("certify", folder / "draws.csv", *words).json

@@ -114,11 +114,41 @@ def test_markers_and_units_of_the_search_carry_over(predict, tmp_path):
     search(
         save(frame, tmp_path / "a.csv"), out, "--missing N --max-iter 1 --tolerance 1"
     )
-    assert predict(HEADER + "N,0.12,Clerk,007", folder=out).code == 0
-    for row, message in [("5,12", "'12' on line 2"), ("€5,12%", "'€5' on line 2")]:
+    assert predict(HEADER + "N,12%,Clerk,007", folder=out).code == 0
+    assert predict(HEADER + "N,0,Clerk,007", folder=out).code == 0
+    sheet = {"income": [5], "debt ratio": [0.12], "job": ["Clerk"], "branch": ["007"]}
+    pd.DataFrame(sheet).to_excel(tmp_path / "new.xlsx", index=False)
+    assert run("predict", out, tmp_path / "new.xlsx").code == 0
+    for row, cell in [("5,12", "12"), ("5,0.8", "0.8"), ("€5,12%", "€5")]:
         ran = predict(f"{HEADER}{row},Clerk,007", folder=out)
         assert ran.code == 2
-        assert f"{message}, but the search read this column with" in ran.err
+        assert f"'{cell}' on line 2, but the search read this column with" in ran.err
+
+
+def test_no_decimal_mark_is_guessed_against_that_of_the_search(tmp_path):
+    frame = applications()
+    frame["income"] = frame["income"].map(
+        lambda income: f"{income:,.0f}".replace(",", "."), na_action="ignore"
+    )
+    data, out = save(frame, tmp_path / "a.csv"), tmp_path / "out"
+    search(data, out, "--decimal comma")
+    ran = run("predict", out, data)
+    assert (ran.code, ran.out) == (2, "")
+    assert "or --decimal comma" in ran.err
+    selected = run("predict", out, data, "--decimal", "comma", "--json").json[
+        "selected"
+    ]
+    share = certificate(out)["criteria"]["selection_rate"]
+    assert np.mean(selected) == pytest.approx(share, abs=0.1)
+
+
+def test_a_last_applicant_rated_average_is_not_taken_for_a_summary(predict, tmp_path):
+    frame, out = applications().replace("Clerk", "Average"), tmp_path / "out"
+    search(save(frame, tmp_path / "a.csv"), out, "--max-iter 1 --tolerance 1")
+    rows = "job,income,debt ratio,branch\n" + "Café owner,5,0.1,007\n" * 2
+    for last, lines in [("Average", [2, 3, 4]), ("Total", [2, 3])]:
+        ran = predict(f"{rows}{last},5,0.1,007", "--json", folder=out)
+        assert ran.json["lines"] == lines
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ldasearch.cli._commands._input import reported_table
 from ldasearch.cli._console import Exit, show, show_json
 from ldasearch.cli._rewording import refusals_as_input_errors
-from ldasearch.cli._tables import Column, keep_where
-from ldasearch.cli._wording import InputError
+from ldasearch.cli._tables import Column, Condition, Table, keep_where
+from ldasearch.cli._wording import InputError, listed, option, quoted
 from ldasearch.stopping import certify
 
 
@@ -23,6 +23,7 @@ def run(args: Namespace) -> Exit:
         )
     with reported_table(args, [args.column]) as table:
         table = keep_where(table.declare(args.missing, args.not_missing), args.where)
+        _refuse_mixed_statuses(table, args.where)
         losses = _losses(table[args.column])
     # The result repeats its warnings.
     with refusals_as_input_errors(), warnings.catch_warnings(action="ignore"):
@@ -52,6 +53,20 @@ def run(args: Namespace) -> Exit:
             show(f"{start}CERTIFIED: the implied γ is {side} {args.gamma:g}.")
         show(str(result))
     return Exit.OK if is_certified else Exit.NOT_CERTIFIED
+
+
+def _refuse_mixed_statuses(table: Table, conditions: list[str]) -> None:
+    """A rejected or pruned draw has a loss too, and would pass for one that counts."""
+    chosen = {Condition.parse(text, table).column.key for text in conditions}
+    for key, column in table.columns.items():
+        if key in ("status", "state") and key not in chosen:
+            values = column.labels().spellings
+            if len(values) > 1:
+                raise InputError(
+                    f"The log's {quoted(column.name)} has {listed(values)}, and only "
+                    "accepted draws count. Say which those are, as with "
+                    f"{option('--where', f'{column.name}=VALUE')}."
+                )
 
 
 def _losses(column: Column) -> NDArray[np.float64]:

@@ -9,10 +9,12 @@ from ldasearch.cli._tables import Source, Table, read_table
 
 
 @contextmanager
-def reported_table(args: Namespace, expected: Collection[str]) -> Iterator[Table]:
+def reported_table(
+    args: Namespace, expected: Collection[str], categories: Collection[str] = ()
+) -> Iterator[Table]:
     """Yield the table, and then print its notes, which may also explain an error."""
     source = Source(args.data, args.sheet, args.member, args.encoding, args.decimal)
-    table = read_table(source, expected)
+    table = read_table(source, expected, categories)
     try:
         yield table
     finally:

@@ -26,7 +26,8 @@ def run(args: Namespace) -> Exit:
             f"{quoted(out, 500)} exists. Choose another --out, or add --overwrite."
         )
     model = SavedModel.load(Path(args.folder))
-    with reported_table(args, [feature.name for feature in model.needed]) as table:
+    categories = {key for each in model.card.features for key in each.categories}
+    with reported_table(args, [f.name for f in model.needed], categories) as table:
         declared = table.declare(args.missing, args.not_missing)
         read = {f.name: encode_new_rows(declared, f) for f in model.needed}
     selected = model.selects({name: values for name, (values, _) in read.items()})

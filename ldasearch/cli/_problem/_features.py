@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldasearch.cli._problem._recipe import Kind
-from ldasearch.cli._tables import Column, Numbers, Table
+from ldasearch.cli._tables import Column, Mark, Numbers, Table
 from ldasearch.cli._wording import InputError, listed, quoted
 
 # With fewer, a draw's training rows may have none, which boosting refuses.
@@ -27,6 +27,7 @@ class Feature:
     categories: tuple[str, ...]
     unit: str
     scale: Scale
+    mark: Mark | None
     missing: tuple[str, ...]
     not_missing: tuple[str, ...]
 
@@ -106,11 +107,13 @@ def learn_feature(column: Column, kind: Kind) -> tuple[Feature, NDArray[np.float
     if kind == "number":
         numbers = column.numbers()
         feature = Feature(
-            column.name, kind, (), numbers.unit, _scale(numbers), *markers
+            column.name, kind, (), numbers.unit, _scale(numbers), numbers.mark, *markers
         )
         return feature, numbers.values
     labels = column.labels()
-    feature = Feature(column.name, kind, tuple(labels.keys), "", "other", *markers)
+    feature = Feature(
+        column.name, kind, tuple(labels.keys), "", "other", None, *markers
+    )
     return feature, np.where(labels.codes < 0, np.nan, labels.codes)
 
 
@@ -120,7 +123,7 @@ def encode_new_rows(
     """Read a column as the search read it. An unseen category counts as missing."""
     column = table[feature.name].declare(feature.missing, feature.not_missing)
     if feature.kind == "number":
-        numbers = column.numbers()
+        numbers = column.numbers(feature.mark)
         _check_unit(column, numbers, feature)
         return numbers.values, None
 
@@ -146,7 +149,11 @@ def _scale(numbers: Numbers) -> Scale:
 def _check_unit(column: Column, numbers: Numbers, feature: Feature) -> None:
     """Refuse 12 where the search read 12%, the reverse, and € where it read $."""
     units = {numbers.unit, feature.unit} - {""}
-    if len(units) < 2 and {_scale(numbers), feature.scale} != {"percent", "other"}:
+    is_other_scale = {_scale(numbers), feature.scale} == {"percent", "other"}
+    if feature.unit == "%" and not numbers.unit and column.origin.place == "line":
+        # A workbook stores 80% as 0.8, but in text that may as well be 0.8%.
+        is_other_scale = bool(np.nan_to_num(numbers.values).any())
+    if len(units) < 2 and not is_other_scale:
         return
     row = int(np.nanargmax(np.abs(numbers.values)))
     then = f"with {quoted(feature.unit)}" if feature.unit else "without a unit"

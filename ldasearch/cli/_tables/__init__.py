@@ -5,7 +5,7 @@ becomes numbers or labels only when it is asked for, so a column that nobody use
 cannot stop a command.
 """
 
-from ldasearch.cli._tables._column import Column, Labels, Numbers
+from ldasearch.cli._tables._column import Column, Labels, Mark, Numbers
 from ldasearch.cli._tables._conditions import Condition, keep_where
 from ldasearch.cli._tables._reading import Source, read_table
 from ldasearch.cli._tables._spelling import label_key, name_key, tidy
@@ -16,6 +16,7 @@ __all__ = [
     "Column",
     "Condition",
     "Labels",
+    "Mark",
     "Numbers",
     "Source",
     "Table",

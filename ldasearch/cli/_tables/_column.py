@@ -22,10 +22,12 @@ MarkFinder = Callable[[str], tuple[Mark, str] | None]
 
 @dataclass(frozen=True)
 class Numbers:
-    """A float for each row, NaN where missing, and the unit written beside them."""
+    """A float for each row, NaN where missing, and how they were written."""
 
     values: NDArray[np.float64]
     unit: str
+    # None if every number reads the same with either.
+    mark: Mark | None
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Origin:
     # What a position is called: a "line" of text, or a "row" of a sheet.
     place: str
     notes: list[str]
+    # The mark that the user gave, and failing that, the one that the file suggests.
+    decimal: Mark | None
     find_mark: MarkFinder
 
     def note(self, text: str) -> None:
@@ -132,11 +136,14 @@ class Column:
         self._unit(remedy)
         return True
 
-    def numbers(self) -> Numbers:
-        """The column as numbers; an error if a cell is not one, or may be two."""
+    def numbers(self, usual_mark: Mark | None = None) -> Numbers:
+        """The column as numbers; an error if a cell is not one, or may be two.
+
+        No guess at the decimal mark is made against `usual_mark`.
+        """
         self._refuse_words()
-        unit = self._unit()
-        values = getattr(self.readings, self._mark())
+        unit, mark = self._unit(), self._mark(usual_mark)
+        values = getattr(self.readings, mark or "point")
         # Adding 0 turns -0.0 into 0.0, which not every format can tell apart.
         values = np.where(self._is_absent, np.nan, values) + 0.0
         self._note_missing(self._is_absent)
@@ -145,7 +152,7 @@ class Column:
             self.origin.note(
                 f"{quoted(self.name)}: numbers with {quoted(unit)} were read {how}."
             )
-        return Numbers(values[self.codes], unit)
+        return Numbers(values[self.codes], unit, mark)
 
     def labels(self) -> Labels:
         """The column as labels, with the spellings of each merged."""
@@ -269,7 +276,7 @@ class Column:
             )
         return unit
 
-    def _mark(self) -> Mark:
+    def _mark(self, usual_mark: Mark | None) -> Mark | None:
         readings, present = self.readings, ~self._is_absent
         point, comma = readings.needs_point & present, readings.needs_comma & present
         if point.any() and comma.any():
@@ -284,12 +291,15 @@ class Column:
             return "comma"
         ambiguous = readings.is_ambiguous & present
         if point.any() or not ambiguous.any():
-            return "point"
+            return "point" if point.any() else None
 
         text = self._first_text(ambiguous)
         with_point, with_comma, _ = read_number(text)
-        found = self.origin.find_mark(text)
-        if found is None:
+        if self.origin.decimal is not None:
+            found = self.origin.decimal, "as --decimal says"
+        elif (guess := self.origin.find_mark(text)) and usual_mark in (None, guess[0]):
+            found = guess
+        else:
             raise InputError(
                 f"{self._first(ambiguous)}, which may be {with_point:g} or "
                 f"{with_comma:g}. Add --decimal point for the first, or --decimal "

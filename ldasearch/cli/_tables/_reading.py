@@ -31,15 +31,22 @@ class Source:
     decimal: Mark | None = None
 
 
-def read_table(source: Source, expected: Collection[str] = ()) -> Table:
-    """Read a local file. The `expected` column names help to find its header."""
+def read_table(
+    source: Source, expected: Collection[str] = (), categories: Collection[str] = ()
+) -> Table:
+    """Read a local file.
+
+    The `expected` column names help to find its header. A last row that starts with
+    one of the `categories`, such as "average", is not taken for a summary.
+    """
     notes: list[str] = []
     try:
         grid = _read_grid(source, {name_key(name) for name in expected}, notes)
         if not len(grid.lines):
             raise InputError("The table has a header but no rows.")
-        origin = Origin(grid.place, notes, _mark_finder(grid, source.decimal))
-        table = _without_summary(Table(_columns(grid, origin), grid.lines, origin))
+        origin = Origin(grid.place, notes, source.decimal, _mark_finder(grid))
+        table = Table(_columns(grid, origin), grid.lines, origin)
+        table = _without_summary(table, _SUMMARIES.difference(categories))
     except InputError as error:
         raise InputError(f"Cannot read {quoted(source.path, 500)}. {error}") from error
     notes.insert(
@@ -84,12 +91,12 @@ def _columns(grid: Grid, origin: Origin) -> dict[str, Column]:
     return columns
 
 
-def _without_summary(table: Table) -> Table:
+def _without_summary(table: Table, words: Collection[str]) -> Table:
     """Drop a last row that starts with a word such as "Total", found nowhere above."""
     for column in table.columns.values():
         last = column.codes[-1]
         if text := column.texts[int(last)].as_py():
-            is_summary = label_key(text).rstrip(":") in _SUMMARIES
+            is_summary = label_key(text).rstrip(":") in words
             if is_summary and len(table) > 2 and (column.codes == last).sum() == 1:
                 return table.keep(
                     np.arange(len(table)) < len(table) - 1,
@@ -99,7 +106,7 @@ def _without_summary(table: Table) -> Table:
     return table
 
 
-def _mark_finder(grid: Grid, decimal: Mark | None) -> MarkFinder:
+def _mark_finder(grid: Grid) -> MarkFinder:
     @cache
     def marks_shown() -> list[Mark]:
         shown: set[Mark] = set()
@@ -113,8 +120,6 @@ def _mark_finder(grid: Grid, decimal: Mark | None) -> MarkFinder:
         return list(shown)
 
     def find_mark(text: str) -> tuple[Mark, str] | None:
-        if decimal is not None:
-            return decimal, "as --decimal says"
         # The true numbers of a workbook say nothing about how its text was typed.
         if grid.separator is None:
             return None
