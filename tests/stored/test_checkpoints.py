@@ -1,0 +1,42 @@
+import shutil
+from pathlib import Path
+
+import pytest
+from scipy.stats import loguniform
+from sklearn.naive_bayes import GaussianNB
+
+from ldasearch import GapPenalizedClassifier
+from tests.samples import run_search
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The search began with", "ignore:Trying to unpickle"
+)
+
+
+def search_v1(folder, **options):
+    """The call that wrote ``checkpoint-v1``, with ``max_iter=3``."""
+    return run_search(
+        GapPenalizedClassifier(GaussianNB()),
+        {"penalty": loguniform(0.02, 0.2)},
+        selection_rate="baseline",
+        rule="population",
+        gamma=0.2,
+        checkpoint=folder,
+        **options,
+    )
+
+
+@pytest.mark.parametrize("with_models", [True, False])
+def test_a_stored_checkpoint_goes_on_as_an_unbroken_search(with_models, tmp_path):
+    folder = shutil.copytree(
+        Path(__file__).parent / "checkpoint-v1",
+        tmp_path / "copy",
+        ignore=None if with_models else shutil.ignore_patterns("*.pkl"),
+    )
+    stored = (folder / "draws.log").read_bytes()
+    resumed, unbroken = search_v1(folder), search_v1(None)
+
+    assert resumed.certificate_.certified
+    assert resumed.certificate_.earlier_stops == (3,)
+    assert resumed.certificate_.draws == unbroken.certificate_.draws
+    assert (folder / "draws.log").read_bytes().startswith(stored)
