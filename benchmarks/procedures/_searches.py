@@ -9,7 +9,7 @@ from scipy.stats import loguniform, uniform
 from sklearn.model_selection import PredefinedSplit
 from sklearn.pipeline import Pipeline
 
-from benchmarks.procedures._peers import Outcome
+from benchmarks.procedures._peers import Outcome, baseline
 from benchmarks.procedures._tasks import TOLERANCE, Split, make_model
 from ldasearch import GapPenalizedClassifier, LDASearchCV, RandomFeatureMask
 
@@ -26,11 +26,17 @@ def _search(split: Split, estimator: Any, space: Any, **options: Any) -> Outcome
         random_state=split.seed,
         selection_rate="baseline",
     ).set_params(**options)
-    search.fit(
-        pd.concat([part.X for part in parts]),
-        np.concatenate([part.y for part in parts]),
-        sensitive_features=np.concatenate([part.group for part in parts]),
-    )
+    try:
+        search.fit(
+            pd.concat([part.X for part in parts]),
+            np.concatenate([part.y for part in parts]),
+            sensitive_features=np.concatenate([part.group for part in parts]),
+        )
+    except ValueError as error:
+        if "was accepted before max_iter" not in str(error):
+            raise
+        # As for a peer with no candidate above the floor, the baseline stands.
+        return baseline(split)[0], {"tried": search.max_iter, "certified": False}
     certified = search.certificate_.certified
     return search.predict, {"tried": search.n_iter_, "certified": certified}
 
@@ -44,11 +50,12 @@ def mask(split: Split) -> Outcome:
     return _search(split, model, {"mask__rate": uniform(0, 0.5)}, max_iter=30)
 
 
-def penalty(split: Split) -> Outcome:
+def penalty(split: Split, **options: Any) -> Outcome:
     model = GapPenalizedClassifier(make_model())
     # With many groups the gap stays wide, and a certificate takes hundreds of draws.
-    budget = {"max_iter": 60} if len(set(split.train.group)) > 2 else {}
-    return _search(split, model, {"penalty": loguniform(0.02, 1)}, **budget)
+    if len(set(split.train.group)) > 2:
+        options["max_iter"] = 60
+    return _search(split, model, {"penalty": loguniform(0.02, 1)}, **options)
 
 
 def reductions(split: Split) -> Outcome:
