@@ -96,6 +96,10 @@ def miscoverage_table(trials: list[Trial]) -> pd.DataFrame:
         rows[key] = {
             **{rule: _mean(s.miscoverage for s in searches[rule]) for rule in RULES},
             "anytime, measured gap": _mean(s.measured_miscoverage for s in anytime),
+            "worst sample: anytime, population": ", ".join(
+                _number(max(s.miscoverage for s in searches[rule]), 2)
+                for rule in ("anytime", "population")
+            ),
         }
     return _table(rows)
 

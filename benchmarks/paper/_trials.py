@@ -20,7 +20,7 @@ LARGE_AUDIT_SETS = 5
 # The fast classes are also cut to the pool sizes of the slow ones, to show what
 # those lose.
 CUT_MODELS = ("LR", "RF")
-CUT_SIZES = (4, 10, 20, 100, 200)
+CUT_SIZES = (5, 30, 50, 100)
 
 
 @dataclass(frozen=True)
