@@ -1,0 +1,65 @@
+"""Every public name is a promise, so one is added here on purpose or not at all."""
+
+import ast
+import importlib
+import inspect
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ldasearch
+
+PACKAGE = Path(ldasearch.__file__).parent
+PUBLIC = {
+    "ldasearch": "Certificate GapPenalizedClassifier LDASearchCV RandomFeatureMask "
+    "Stopper certify gamma_from_costs max_models",
+    "ldasearch.certificate": "Certificate",
+    "ldasearch.cli": "main",
+    "ldasearch.datasets": "load_adult",
+    "ldasearch.disparity": "",
+    "ldasearch.models": "GapPenalizedClassifier RandomFeatureMask",
+    "ldasearch.report": "BoundDisplay SelectionRateDisplay TradeoffDisplay",
+    "ldasearch.search": "LDASearchCV",
+    "ldasearch.stopping": "Adaptive Anytime BoundedImprovement IncreasingDensity "
+    "IteratedLog MinimumLoss Population Stopper Targeted certify gamma_from_costs "
+    "max_models",
+}
+LAYERS = ["stopping", "disparity", "certificate", "models", "search", "report", "cli"]
+
+
+def test_there_is_no_other_public_module():
+    modules = pkgutil.walk_packages([str(PACKAGE)], "ldasearch.")
+    found = {module.name for module in modules if "._" not in module.name}
+    assert found | {"ldasearch"} == set(PUBLIC)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_module_has_its_public_names_and_no_more(name):
+    module = importlib.import_module(name)
+    found = {each for each in dir(module) if not each.startswith("_")}
+    assert found == set(PUBLIC[name].split())
+    reference = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    for each in found:
+        assert inspect.getdoc(getattr(module, each))
+        assert f"`{each}" in reference
+
+
+@pytest.mark.parametrize("layer", [*LAYERS, "datasets"])
+def test_a_layer_imports_only_those_below_it(layer):
+    below = [*LAYERS[: LAYERS.index(layer)], "datasets"] if layer in LAYERS else []
+    imported = {
+        node.module.split(".")[1]
+        for file in (PACKAGE / layer).rglob("*.py")
+        for node in ast.parse(file.read_bytes()).body
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("ldasearch.")
+    }
+    assert imported <= {*below, layer, "_version"}
+
+
+def test_the_stopping_rules_load_no_heavy_library():
+    code = "from ldasearch import Stopper; import sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"sklearn", "pandas", "joblib", "matplotlib"} & set(loaded)
