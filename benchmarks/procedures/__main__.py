@@ -23,12 +23,13 @@ METHODS: dict[str, Callable[[_tasks.Split], _peers.Outcome]] = {
     "mask": _searches.mask,
     "penalty": _searches.penalty,
     "penalty-all-rows": partial(_searches.penalty, subsample=1.0),
-    "oxonfair-share-held": partial(_peers.oxonfair, hold_share=True),
     "penalty-share-free": partial(_searches.penalty, selection_rate=None),
+    "penalty-as-peers": partial(_searches.penalty, subsample=1.0, selection_rate=None),
     "reductions": _searches.reductions,
     "exponentiated-gradient": _peers.exponentiated_gradient,
     "grid-search": _peers.grid_search,
     "oxonfair": _peers.oxonfair,
+    "oxonfair-share-held": partial(_peers.oxonfair, hold_share=True),
 }
 MANY_GROUP_METHODS = ("baseline", "penalty")
 

@@ -9,13 +9,14 @@ TITLES = {
     "reseeding": "Search: reseeding",
     "mask": "Search: feature mask",
     "penalty": "**Search: penalty**",
-    "penalty-all-rows": "Search: penalty, `subsample=1`",
-    "oxonfair-share-held": "OxonFair, share held",
+    "penalty-all-rows": "Search: penalty, all rows",
     "penalty-share-free": "Search: penalty, share free",
+    "penalty-as-peers": "Search: penalty, all rows, share free",
     "reductions": "Search: `ExponentiatedGradient`",
     "exponentiated-gradient": "`ExponentiatedGradient`",
     "grid-search": "`GridSearch`",
     "oxonfair": "OxonFair",
+    "oxonfair-share-held": "OxonFair, no fewer selected",
 }
 PEERS = ("exponentiated-gradient", "grid-search", "oxonfair", "oxonfair-share-held")
 
