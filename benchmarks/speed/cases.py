@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from lightgbm import LGBMClassifier
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -24,12 +25,24 @@ NAMES = [
 ]
 
 
+class Free(ClassifierMixin, BaseEstimator):
+    """A model that costs nothing, so that all the time measured is the search's."""
+
+    def fit(self, X, y):
+        self.classes_ = np.array([0, 1])
+        return self
+
+    def predict(self, X):
+        return (np.arange(len(X)) % 3 == 0).astype(int)
+
+
 @dataclass(frozen=True)
 class Case:
     model: Any
     X: Any
     y: np.ndarray
     group: np.ndarray
+    n_timed: int = 0
 
     def search(self, n_draws: int = 10_000, **options: Any) -> LDASearchCV:
         """Fit a search that, unless given a gamma, makes exactly `n_draws` draws."""
@@ -53,10 +66,11 @@ def load_case(name: str, folder: Path) -> Case:
     ]
     model = LogisticRegression()
     if speed == "boosted":
-        model = LGBMClassifier(n_estimators=50, n_jobs=1, verbose=-1)
+        model = LGBMClassifier(n_estimators=30, n_jobs=1, verbose=-1)
     if container == "array":
         X = np.ascontiguousarray(make_pipeline(*encode).fit_transform(X))
     else:
         model = make_pipeline(*encode, model)
     white = data.sensitive_features["race"] == "White"
-    return Case(model, X, data.target.to_numpy(), np.where(white, "White", "Other"))
+    y, group = data.target.to_numpy(), np.where(white, "White", "Other")
+    return Case(model, X, y, group, n_timed=60 if speed == "boosted" else 150)

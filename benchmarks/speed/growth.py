@@ -8,21 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 from joblib import parallel_config
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import _safe_indexing as take
 
-from benchmarks.speed.cases import Case
-
-
-class Free(ClassifierMixin, BaseEstimator):
-    """A model that costs nothing, so that all the time measured is the search's."""
-
-    def fit(self, X, y):
-        self.classes_ = np.array([0, 1])
-        return self
-
-    def predict(self, X):
-        return (np.arange(len(X)) % 3 == 0).astype(int)
+from benchmarks.speed.cases import Case, Free
 
 
 def peak_megabytes(work: Callable[[], object]) -> float:

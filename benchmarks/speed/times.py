@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from fairlearn.metrics import demographic_parity_difference
@@ -10,7 +11,7 @@ from sklearn.metrics import make_scorer
 from sklearn.model_selection import RandomizedSearchCV, ShuffleSplit
 from sklearn.utils import _safe_indexing as take
 
-from benchmarks.speed.cases import Case
+from benchmarks.speed.cases import Case, Free
 from ldasearch import Stopper
 
 GAMMA = 0.002
@@ -22,14 +23,21 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def default_rows(n_rows: int, n_draws: int) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return rows like a default search's: the baseline's, each draw's, validation."""
-    rng = np.random.default_rng(0)
-    order = rng.permutation(n_rows)
-    training, validation = order[: int(0.6 * n_rows)], order[int(0.8 * n_rows) :]
-    size = int(0.8 * len(training))
-    draws = [rng.choice(training, size, replace=False) for _ in range(n_draws)]
-    return [np.sort(rows) for rows in (training, *draws)], np.sort(validation)
+def rows_of_search(case: Case, n_draws: int) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return the rows of the baseline's fit and each draw's, and the validation set."""
+    fitted, scored = [], []
+
+    class Recorder(Free):
+        def fit(self, X, y):
+            fitted.append(X.ravel())
+            return super().fit(X, y)
+
+        def predict(self, X):
+            scored.append(X.ravel())
+            return super().predict(X)
+
+    replace(case, model=Recorder(), X=np.arange(len(case.y))[:, None]).search(n_draws)
+    return fitted, scored[0]
 
 
 def bare_loop(case: Case, fits: list[np.ndarray], validation: np.ndarray) -> None:
@@ -72,29 +80,31 @@ def papers_loop(case: Case) -> int:
     return stopper.n_draws
 
 
-def overhead(case: Case, budget: float, repeats: int) -> dict[str, float]:
-    """Time N draws four ways, taking turns, with N set to fill `budget` seconds."""
+def overhead(case: Case, repeats: int) -> dict[str, float | str]:
+    """Time the same fits four ways, taking turns. The slowest way runs once."""
+    n_draws = case.n_timed
+    rows = rows_of_search(case, n_draws)
+    ways = (
+        lambda: bare_loop(case, *rows),
+        lambda: case.search(n_draws),
+        lambda: case.search(n_draws, n_jobs=2),
+    )
     case.search(4, n_jobs=2)
-    trial = default_rows(len(case.y), 4)
-    per_fit = seconds(lambda: bare_loop(case, *trial)) / 5
-    n_draws = max(100, round(budget / per_fit, -1))
-    rows = default_rows(len(case.y), int(n_draws))
-    ways = {
-        "bare": lambda: bare_loop(case, *rows),
-        "serial": lambda: case.search(int(n_draws)),
-        "parallel": lambda: case.search(int(n_draws), n_jobs=2),
-        "randomized": lambda: randomized_search(case, *rows),
-    }
-    randomized_search(case, *trial)
-    runs = [[seconds(work) for work in ways.values()] for _ in range(repeats)]
-    bare, serial, parallel, randomized = np.transpose(runs)
+    runs = [[seconds(work) for work in ways] for _ in range(repeats)]
+    bare, serial, parallel = np.transpose(runs)
+    randomized_search(case, *rows_of_search(case, 3))
+    randomized = seconds(lambda: randomized_search(case, *rows))
     return {
         "draws": n_draws,
         "ms a fit": 1000 * np.median(bare) / (n_draws + 1),
-        "1 job / bare loop": np.median(serial / bare),
-        "2 jobs / 1 job": np.median(parallel / serial),
-        "2 jobs / RandomizedSearchCV": np.median(parallel / randomized),
+        "1 job ÷ bare loop": _with_range(serial / bare),
+        "2 jobs ÷ 1 job": _with_range(parallel / serial),
+        "2 jobs ÷ RandomizedSearchCV": np.median(parallel) / randomized,
     }
+
+
+def _with_range(ratios: np.ndarray) -> str:
+    return "{:.2f} ({:.2f}–{:.2f})".format(*np.quantile(ratios, [0.5, 0, 1]))
 
 
 def time_to_certificate(case: Case) -> dict[str, float]:
@@ -106,4 +116,4 @@ def time_to_certificate(case: Case) -> dict[str, float]:
     middle = time.perf_counter()
     n_fits = papers_loop(case)
     ratio = (middle - start) / (time.perf_counter() - middle)
-    return {"our draws": search.n_iter_, "loop's fits": n_fits, "time / loop's": ratio}
+    return {"our draws": search.n_iter_, "loop's fits": n_fits, "time ÷ loop's": ratio}
