@@ -1,0 +1,62 @@
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+from ldasearch.cli._parser import build_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    pattern = rf"^```{language}\n(.*?)^```$"
+    return re.findall(pattern, page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```$", "", page.read_text("utf-8"), flags=re.M | re.S)
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@each([page for page in PAGES if blocks(page, "python")])
+@pytest.mark.filterwarnings("error::UserWarning:__main__")
+def test_the_examples_run_without_a_warning(page, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+        if hasattr(names.get("search"), "certificate_"):
+            assert names["search"].certificate_.certified
+
+
+def test_the_commands_shown_are_accepted():
+    text = "".join(block for page in PAGES for block in blocks(page, "sh"))
+    commands = re.findall(r"^ldasearch ([^[\n]*)$", text.replace("\\\n", ""), re.M)
+    assert len(commands) > 5
+    for command in commands:
+        build_parser().parse_args(shlex.split(command, comments=True))
+
+
+@each(PAGES)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https:)(.*?)\)", prose(page)):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_lists_every_page():
+    assert all(f"(docs/{page.name})" in prose(PAGES[0]) for page in PAGES[1:])
