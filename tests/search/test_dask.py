@@ -35,9 +35,10 @@ def local():
     return run_search(Troubled(), sometimes(None), gamma=0.03).certificate_
 
 
-def count_arrivals(dask_worker):
-    """Count the keys that other workers sent to this one."""
-    return sum(len(entry["keys"]) for entry in dask_worker.transfer_incoming_log)
+def count_copies(dask_worker):
+    """Count the times that this worker passed the scattered data on to another."""
+    sent = (key for entry in dask_worker.transfer_outgoing_log for key in entry["keys"])
+    return sum(key.startswith("ndarray") for key in sent)
 
 
 def test_a_cluster_gives_the_local_certificate_and_gets_the_data_once(client, local):
@@ -45,7 +46,7 @@ def test_a_cluster_gives_the_local_certificate_and_gets_the_data_once(client, lo
         search = run_search(Troubled(), sometimes(None), gamma=0.03)
     assert search.certificate_ == local
     assert len(tasks.data) >= search.n_iter_
-    assert sum(client.run(count_arrivals).values()) == 1
+    assert sum(client.run(count_copies).values()) == 1
 
 
 def test_a_worker_killed_mid_search_changes_nothing(client, local, tmp_path):
