@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Modules are compiled when first imported, which halves the time to install.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint test-oldest
 

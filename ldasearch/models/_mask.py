@@ -1,7 +1,6 @@
 """A transformer that makes a model do without a random share of its features."""
 
 import datetime
-import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any, Self
@@ -11,7 +10,9 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags, check_array, check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
+
+from ldasearch.models._frames import check_columns, is_polars
 
 # Not NaN, which many estimators refuse, and not a mean or a mode, which would put
 # applicants' data into the model. "00" is a word to a text vectorizer, which refuses
@@ -155,7 +156,7 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             return X
         if isinstance(X, pd.DataFrame):
             return _blank_pandas(X, self._kinds)
-        if _is_polars(X):
+        if is_polars(X):
             return _blank_polars(X, self._kinds)
         if sparse.issparse(X):
             return _blank_sparse(X, [position for position, _ in self._kinds])
@@ -163,10 +164,7 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _check_table(self, X: Any, *, reset: bool) -> Any:
         table = X
-        if _is_polars(X):
-            # Older scikit-learn does not find the column names of newer polars.
-            X = pd.DataFrame(columns=X.columns)
-        elif not isinstance(X, pd.DataFrame):
+        if not (isinstance(X, pd.DataFrame) or is_polars(X)):
             # numpy would turn the numbers in rows such as [52, "Alma"] into text.
             mixed = isinstance(X, list | tuple) and np.asarray(X).dtype.kind == "U"
             table = check_array(
@@ -176,7 +174,7 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 ensure_all_finite=False,
                 estimator=self,
             )
-        validate_data(self, X, reset=reset, skip_check_array=True)
+        check_columns(self, X, reset=reset)
         return table
 
     def __sklearn_tags__(self) -> Tags:
@@ -209,18 +207,13 @@ def _positions(keep: Collection[str | int], names: list[str]) -> list[int]:
     return positions
 
 
-def _is_polars(X: Any) -> bool:
-    polars = sys.modules.get("polars")
-    return polars is not None and isinstance(X, polars.DataFrame)
-
-
 def _kind(X: Any, position: int) -> str:
     """Say which of the blanks suits a column."""
     if sparse.issparse(X):
         return "number"
     if isinstance(X, pd.DataFrame):
         return _kind_of_values(X.iloc[:, position])
-    if _is_polars(X):
+    if is_polars(X):
         return _kind_of_polars(X.dtypes[position])
     return _kind_of_values(X[:, position])
 

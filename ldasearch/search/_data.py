@@ -14,11 +14,11 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils import _safe_indexing, column_or_1d
 from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
-from sklearn.utils.validation import validate_data
 
 from ldasearch.disparity._cohort import Cohort
 from ldasearch.disparity._groups import encode_groups
 from ldasearch.disparity._measures import MEASURES
+from ldasearch.models._frames import check_columns
 from ldasearch.models._hashing import digest
 from ldasearch.stopping._rules import check_rule
 
@@ -138,7 +138,7 @@ def _check_features(X: Any) -> Any:
     if not _length(X):
         raise ValueError("X has no rows; pass the data to search on.")
     # The column names are recorded when the search ends; refuse bad ones now.
-    validate_data(BaseEstimator(), X, skip_check_array=True)
+    check_columns(BaseEstimator(), X)
     return X
 
 

@@ -11,8 +11,9 @@ from sklearn.metrics import get_scorer
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from ldasearch.models._frames import check_columns
 from ldasearch.models._hashing import column_names
 from ldasearch.models._reduction import adapt_reduction, is_reduction
 from ldasearch.search._checkpoint import CheckpointWriteError, open_checkpoint
@@ -299,7 +300,7 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         run.record_stop()
         certificate, results = issue_certificate(run, data), tabulate(run)
         self.__dict__.pop("n_features_in_", None)
-        validate_data(self, data.X, skip_check_array=True)
+        check_columns(self, data.X)
         self._history = run.history
         self.certificate_ = certificate
         self.cv_results_ = results

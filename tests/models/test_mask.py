@@ -214,11 +214,17 @@ def by_name():
     return make_pipeline(columns, LogisticRegression())
 
 
+needs_polars_names = pytest.mark.skipif(
+    not hasattr(StandardScaler().fit(pl.DataFrame({"a": [1.0]})), "feature_names_in_"),
+    reason="this scikit-learn cannot read the column names of this polars",
+)
+
+
 @pytest.mark.parametrize(
     ("model", "container"),
     [
         (by_name(), pd.DataFrame),
-        (by_name(), pl.from_pandas),
+        pytest.param(by_name(), pl.from_pandas, marks=needs_polars_names),
         (HistGradientBoostingClassifier(max_iter=10), pd.DataFrame),
         (HistGradientBoostingClassifier(max_iter=10), pl.from_pandas),
         pytest.param(lightgbm(n_estimators=10), pd.DataFrame, marks=needs_lightgbm),
