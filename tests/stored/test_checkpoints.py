@@ -7,6 +7,7 @@ from sklearn.naive_bayes import GaussianNB
 
 from ldasearch import GapPenalizedClassifier
 from tests.samples import run_search
+from tests.stored.calls import figures, fit, unfitted
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:The search began with", "ignore:Trying to unpickle"
@@ -39,4 +40,18 @@ def test_a_stored_checkpoint_goes_on_as_an_unbroken_search(with_models, tmp_path
     assert resumed.certificate_.certified
     assert resumed.certificate_.earlier_stops == (3,)
     assert resumed.certificate_.draws == unbroken.certificate_.draws
+    assert (folder / "draws.log").read_bytes().startswith(stored)
+
+
+def test_a_stored_checkpoint_of_a_killed_search_goes_on_without_a_look(tmp_path):
+    killed = Path(__file__).parent / "checkpoint-v1-killed"
+    folder = shutil.copytree(killed, tmp_path / "copy")
+    stored = (folder / "draws.log").read_bytes()
+    resumed, unbroken = (
+        fit(unfitted("weighted", rule="targeted", checkpoint=each), "weighted")
+        for each in (folder, None)
+    )
+
+    assert figures(resumed) == figures(unbroken)
+    assert resumed.certificate_.earlier_stops == ()
     assert (folder / "draws.log").read_bytes().startswith(stored)
