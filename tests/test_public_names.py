@@ -1,6 +1,5 @@
 """Every public name is a promise, so one is added here on purpose or not at all."""
 
-import ast
 import importlib
 import inspect
 import pkgutil
@@ -27,7 +26,6 @@ PUBLIC = {
     "IteratedLog MinimumLoss Population Stopper Targeted certify gamma_from_costs "
     "max_models",
 }
-LAYERS = ["stopping", "disparity", "certificate", "models", "search", "report", "cli"]
 
 
 def test_there_is_no_other_public_module():
@@ -45,18 +43,6 @@ def test_a_module_has_its_public_names_and_no_more(name):
     for each in found:
         assert inspect.getdoc(getattr(module, each))
         assert f"`{each}" in reference
-
-
-@pytest.mark.parametrize("layer", [*LAYERS, "datasets"])
-def test_a_layer_imports_only_those_below_it(layer):
-    below = [*LAYERS[: LAYERS.index(layer)], "datasets"] if layer in LAYERS else []
-    imported = {
-        node.module.split(".")[1]
-        for file in (PACKAGE / layer).rglob("*.py")
-        for node in ast.parse(file.read_bytes()).body
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("ldasearch.")
-    }
-    assert imported <= {*below, layer, "_version"}
 
 
 def test_the_stopping_rules_load_no_heavy_library():

@@ -1,34 +1,25 @@
 """The certificate, and its JSON form."""
 
-import json
 from dataclasses import dataclass
 from typing import Any, Self
 
-import msgspec
-
+from ldasearch._storing import Format
 from ldasearch.certificate import _verify, _wording
-from ldasearch.certificate._parts import (
-    Audit,
-    Criteria,
-    Data,
-    Draw,
-    Family,
-    IncumbentAudit,
-    Objective,
-    Procedure,
-    StopReason,
-    Winner,
-)
+from ldasearch.certificate._record import Record
 
-FORMAT = "ldasearch-certificate"
-FORMAT_VERSION = 1
+FORMAT = Format(
+    "The certificate",
+    version=1,
+    tag="ldasearch-certificate",
+    remedy="Pass the whole, unedited text that Certificate.to_json() wrote.",
+)
 
 # Room for about two million draws.
 MAX_JSON_SIZE = 500_000_000
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Certificate:
+class Certificate(Record):
     """What a search found, and the evidence that it ran long enough.
 
     Print it for a summary in plain words. It holds no row of the data.
@@ -81,33 +72,6 @@ class Certificate:
         Every draw's seed, family, status, score, disparity and selection rate.
     """
 
-    certified: bool
-    bound: float
-    gamma: float
-    delta: float
-    rule: str
-    stop_reason: StopReason
-    n_accepted: int
-    n_rejected: int
-    disparity: float
-    audit: Audit | None
-    assumptions: tuple[str, ...]
-    rule_options: dict[str, str | float]
-    initial_gamma: float
-    earlier_stops: tuple[int, ...]
-    identical_decisions: bool
-    seed: int
-    objective: Objective
-    criteria: Criteria
-    procedure: Procedure
-    data: Data
-    winner: Winner
-    families: tuple[Family, ...]
-    versions: dict[str, tuple[str, ...]]
-    recipe: str | None = None
-    incumbents: tuple[IncumbentAudit, ...]
-    draws: tuple[Draw, ...]
-
     def __str__(self) -> str:
         return _wording.summary(self)
 
@@ -142,9 +106,7 @@ class Certificate:
 
     def to_json(self) -> str:
         """Return the whole certificate as JSON text."""
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION}
-        fields = header | msgspec.to_builtins(self)
-        return json.dumps(fields, indent=1, allow_nan=False) + "\n"
+        return FORMAT.write(self, indent=1) + "\n"
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
@@ -152,23 +114,17 @@ class Certificate:
 
         Reading checks the form of the record; call `verify` to check its claim.
         """
-        fields = _parse(text)
-        if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
-            raise ValueError(
-                "This JSON is not an ldasearch certificate. Pass the text that "
-                "Certificate.to_json() wrote."
+        if not isinstance(text, str | bytes):
+            raise TypeError(
+                f"from_json takes JSON text, got {type(text).__name__}. For a file, "
+                "pass path.read_bytes()."
             )
-        if (version := fields.pop("format_version", None)) != FORMAT_VERSION:
+        if len(text) > MAX_JSON_SIZE:
             raise ValueError(
-                f"The certificate has format version {version!r}, and this release "
-                f"reads up to {FORMAT_VERSION}. Upgrade ldasearch to open it."
+                f"The text has {len(text):,} characters, and a certificate may have "
+                f"{MAX_JSON_SIZE:,}. Check that this is the right file."
             )
-        try:
-            return msgspec.convert(fields, cls)
-        except msgspec.ValidationError as error:
-            raise ValueError(
-                f"The certificate is damaged: {error}. Use an unedited copy."
-            ) from None
+        return FORMAT.read(text, cls)
 
     def to_html(self) -> str:
         """Return a self-contained report: one page, with no script and no links out."""
@@ -180,42 +136,3 @@ class Certificate:
         from ldasearch.report._page import render_compact
 
         return render_compact(self)
-
-
-def _parse(text: str | bytes) -> Any:
-    if not isinstance(text, str | bytes):
-        raise TypeError(
-            f"from_json takes JSON text, got {type(text).__name__}. For a file, pass "
-            "path.read_bytes()."
-        )
-    if len(text) > MAX_JSON_SIZE:
-        raise ValueError(
-            f"The text has {len(text):,} characters, and a certificate may have "
-            f"{MAX_JSON_SIZE:,}. Check that this is the right file."
-        )
-    try:
-        return json.loads(
-            text.removeprefix("\ufeff") if isinstance(text, str) else text,
-            object_pairs_hook=_unique_keys,
-            parse_constant=_finite,
-            parse_float=_finite,
-        )
-    except (ValueError, RecursionError) as error:
-        raise ValueError(
-            f"The certificate is not valid JSON: {error}. Pass the whole text that "
-            "Certificate.to_json() wrote, not the name of a file."
-        ) from None
-
-
-def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    # Otherwise a person could read one value and `verify` check another.
-    fields = dict(pairs)
-    if len(fields) < len(pairs):
-        raise ValueError("an object has the same key twice")
-    return fields
-
-
-def _finite(text: str) -> float:
-    if not abs(value := float(text)) < float("inf"):
-        raise ValueError(f"{text} is not a finite number")
-    return value

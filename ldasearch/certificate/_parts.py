@@ -9,6 +9,8 @@ from typing import Literal
 Status = Literal["accepted", "below_floor", "degenerate", "failed"]
 StopReason = Literal["bound", "max_iter", "max_time", "interrupted", "refuted"]
 Interval = tuple[float, float]
+# For each group compared, the rows at [true outcome][decision], 1 = favourable.
+Counts = tuple[tuple[tuple[int, int], tuple[int, int]], ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -160,5 +162,4 @@ class IncumbentAudit:
     """The audit counts behind the population rule's bound for one incumbent."""
 
     index: int
-    # For each group compared, the rows at [true outcome][decision], 1 = favourable.
-    counts: tuple[tuple[tuple[int, int], tuple[int, int]], ...]
+    counts: Counts

@@ -2,24 +2,22 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 
 import numpy as np
 
 from ldasearch.certificate._parts import (
+    Counts,
     Criteria,
     Draw,
     Family,
-    IncumbentAudit,
     Interval,
     Objective,
     Status,
 )
 from ldasearch.disparity._intervals import exact_range
 from ldasearch.disparity._measures import Measure
-from ldasearch.stopping import Anytime, MinimumLoss, Targeted
-from ldasearch.stopping._assumptions import RefutedAssumptionError
+from ldasearch.stopping import Anytime, Targeted
 from ldasearch.stopping._rule_record import describe_assumptions
 from ldasearch.stopping._search_stopper import SearchStopper
 
@@ -53,27 +51,6 @@ def judge(
     if not (0 < selection_rate < 1 and low <= selection_rate <= high):
         return "degenerate"
     return "failed" if disparity is None else "accepted"
-
-
-def accepted_losses(draws: Iterable[Draw]) -> dict[int, float]:
-    """Return the loss of each accepted draw by its index, in order."""
-    return {
-        index: draw.disparity
-        for index, draw in enumerate(draws)
-        if draw.status == "accepted" and draw.disparity is not None
-    }
-
-
-def feed(stopper: SearchStopper, loss: float) -> None:
-    """Count a loss; one that refutes the rule's assumption shows in `is_refuted`."""
-    with suppress(RefutedAssumptionError):
-        stopper.update(loss)
-
-
-def is_refuted(stopper: SearchStopper) -> bool:
-    """Whether a loss has disproved the rule's assumption."""
-    assumed, best = stopper.rule.assumption, stopper.best_loss
-    return isinstance(assumed, MinimumLoss) and best is not None and best < assumed.loss
 
 
 def assumptions_of(stopper: SearchStopper, initial_gamma: float) -> tuple[str, ...]:
@@ -113,6 +90,6 @@ def measure_of(objective: Objective) -> Measure:
     )
 
 
-def ceiling_of(objective: Objective, audit: IncumbentAudit, alpha: float) -> float:
+def ceiling_of(objective: Objective, counts: Counts, alpha: float) -> float:
     """Return an upper confidence limit for an incumbent's true disparity."""
-    return exact_range(measure_of(objective), np.array(audit.counts), alpha)[1]
+    return exact_range(measure_of(objective), np.array(counts), alpha)[1]

@@ -3,66 +3,33 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ldasearch.certificate._counting import DrawCounter
 from ldasearch.certificate._parts import Audit, GroupAudit, Interval, ModelAudit
 from ldasearch.certificate._protocol import (
-    accepted_losses,
     assumptions_of,
     audit_level,
     band_around,
     ceiling_of,
     count_families,
     derive_seed,
-    feed,
-    is_refuted,
     judge,
     measure_of,
 )
+from ldasearch.certificate._record import Record
 from ldasearch.disparity._cohort import divide
 from ldasearch.disparity._intervals import exact_interval, exact_range
 from ldasearch.disparity._measures import MEASURES, impact_ratio
-from ldasearch.stopping._rule_record import rule_from_dict
-from ldasearch.stopping._search_stopper import SearchStopper
-
-if TYPE_CHECKING:
-    from ldasearch.certificate._certificate import Certificate
 
 # What is claimed, its value on the certificate, and its value when recomputed.
 Claim = tuple[str, Any, Any]
 
 
-def replay(certificate: "Certificate") -> tuple[SearchStopper, NDArray[np.float64]]:
-    """Run the rule over the recorded draws; also return the bound after each draw."""
-    losses = accepted_losses(certificate.draws)
-    indices = list(losses)
-    audits = {audit.index: audit for audit in certificate.incumbents}
-
-    def ceiling(position: int, alpha: float) -> float:
-        if (index := indices[position]) not in audits:
-            raise ValueError(f"draw {index} became the incumbent but has no audit")
-        return ceiling_of(certificate.objective, audits[index], alpha)
-
-    rule = rule_from_dict(certificate.rule_options)
-    stopper = SearchStopper(
-        certificate.gamma,
-        certificate.delta,
-        rule,
-        initial_gamma=certificate.initial_gamma,
-        ceiling=ceiling if rule.name == "population" else None,
-    )
-    bounds = np.empty(len(certificate.draws))
-    for index in range(len(bounds)):
-        if index in losses:
-            feed(stopper, losses[index])
-        bounds[index] = stopper.bound
-    return stopper, bounds
-
-
-def verify(certificate: "Certificate") -> None:
+def verify(certificate: Record) -> None:
     """Raise a ValueError at the first claim that does not follow from the record."""
     try:
         for name, stated, found in _claims(certificate):
@@ -91,7 +58,7 @@ def agree(stated: Any, found: Any) -> bool:
     return bool(stated == found)
 
 
-def _claims(c: "Certificate") -> Iterator[Claim]:
+def _claims(c: Record) -> Iterator[Claim]:
     if c.objective.measure not in (*MEASURES, "custom"):
         raise ValueError(f"{c.objective.measure!r} is not a measure")
 
@@ -102,23 +69,22 @@ def _claims(c: "Certificate") -> Iterator[Claim]:
 
     yield "the floor", c.criteria.floor, _floor(c)
     yield "the band", c.criteria.band, _band(c)
-    losses = accepted_losses(c.draws)
-    yield "n_accepted", c.n_accepted, len(losses)
-    yield "n_rejected", c.n_rejected, len(c.draws) - len(losses)
+    counter = DrawCounter.of(c)
+    stopper, n_accepted = counter.stopper, len(counter.accepted)
+    yield "n_accepted", c.n_accepted, n_accepted
+    yield "n_rejected", c.n_rejected, len(c.draws) - n_accepted
     yield "families", c.families, count_families(c.draws)
-    if not losses:
+    if not n_accepted:
         raise ValueError("no draw was accepted")
 
-    stopper, _ = replay(c)
-    best = min(losses, key=losses.__getitem__)
-    yield "the winner", c.winner.index, best
-    yield "disparity", c.disparity, losses[best]
+    yield "the winner", c.winner.index, counter.best_index
+    yield "disparity", c.disparity, counter.best_loss
     yield "rule", c.rule, stopper.rule.name
     yield "assumptions", c.assumptions, assumptions_of(stopper, c.initial_gamma)
     yield "bound", c.bound, stopper.bound
     yield "certified", c.certified, stopper.done
     yield "stopping at the bound", c.stop_reason == "bound", stopper.done
-    yield "a refuted assumption", c.stop_reason == "refuted", is_refuted(stopper)
+    yield "a refuted assumption", c.stop_reason == "refuted", counter.is_refuted
 
     if c.rule == "population" and (c.audit is None or not _is_exact(c)):
         raise ValueError("the population rule needs an audit with exact intervals")
@@ -131,7 +97,7 @@ def _claims(c: "Certificate") -> Iterator[Claim]:
         yield from _audit_claims(c, c.audit)
 
 
-def _floor(c: "Certificate") -> float | None:
+def _floor(c: Record) -> float | None:
     settings = c.procedure.settings
     if settings["min_score"] == "None":
         floor = c.criteria.baseline_score - float(settings["tolerance"])
@@ -140,17 +106,17 @@ def _floor(c: "Certificate") -> float | None:
     return floor if math.isfinite(floor) else None
 
 
-def _band(c: "Certificate") -> Interval | None:
+def _band(c: Record) -> Interval | None:
     tolerance = c.procedure.settings["rate_tolerance"]
     centre = c.criteria.selection_rate or c.criteria.baseline_selection_rate
     return band_around(centre, None if tolerance == "None" else float(tolerance))
 
 
-def _is_exact(c: "Certificate") -> bool:
+def _is_exact(c: Record) -> bool:
     return c.objective.measure in MEASURES and not (c.data.weighted or c.data.clustered)
 
 
-def _audit_claims(c: "Certificate", audit: Audit) -> Iterator[Claim]:
+def _audit_claims(c: Record, audit: Audit) -> Iterator[Claim]:
     yield "an exact audit", audit.exact, _is_exact(c)
     for name, model in (("chosen model", audit), ("baseline", audit.baseline)):
         for claim, stated, found in _model_claims(c, model, audit):
@@ -166,11 +132,11 @@ def _audit_claims(c: "Certificate", audit: Audit) -> Iterator[Claim]:
 
     if c.rule == "population":
         last = {each.index: each for each in c.incumbents}[c.winner.index]
-        limit = ceiling_of(c.objective, last, audit.alpha)
+        limit = ceiling_of(c.objective, last.counts, audit.alpha)
         yield "the top of the audited interval", audit.disparity_interval[1], limit
 
 
-def _model_claims(c: "Certificate", model: ModelAudit, audit: Audit) -> Iterator[Claim]:
+def _model_claims(c: Record, model: ModelAudit, audit: Audit) -> Iterator[Claim]:
     if not c.data.weighted:
         known = sum(group.n_rows for group in model.groups)
         yield "number of rows", audit.n_rows, known + audit.n_unknown

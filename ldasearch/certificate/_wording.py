@@ -5,14 +5,11 @@ The printed summary and the HTML report both take their sentences from here.
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
+from ldasearch.certificate._counting import DrawCounter
 from ldasearch.certificate._parts import Audit, Interval, ModelAudit, Objective
-from ldasearch.certificate._verify import replay
+from ldasearch.certificate._record import Record
 from ldasearch.stopping._certify import rounded_up
-
-if TYPE_CHECKING:
-    from ldasearch.certificate._certificate import Certificate
 
 _WIDTH = 88
 _MAX_NAMES = 6
@@ -57,7 +54,7 @@ def confidence(alpha: float) -> str:
     return f"{kept:.12g}%"
 
 
-def headline(c: "Certificate") -> str:
+def headline(c: Record) -> str:
     """Return the verdict."""
     if not c.certified:
         return (
@@ -68,7 +65,7 @@ def headline(c: "Certificate") -> str:
     return "CERTIFIED: the search for a less discriminatory model ran long enough."
 
 
-def claim(c: "Certificate") -> str:
+def claim(c: Record) -> str:
     """Return what the evidence supports."""
     gap = "true gap in the population" if c.rule == "population" else "measured gap"
     start = (
@@ -82,7 +79,7 @@ def claim(c: "Certificate") -> str:
     return f"{start} less than {goal}{tighter}."
 
 
-def limits(c: "Certificate") -> str:
+def limits(c: Record) -> str:
     """Return what is not claimed."""
     scope = (
         "The bound takes the audit rows to be a random sample of the population."
@@ -118,7 +115,7 @@ def definition(objective: Objective) -> str:
     return f"The gap is {meaning}, in percentage points."
 
 
-def effort(c: "Certificate") -> str:
+def effort(c: Record) -> str:
     """Return how many models were tried, and how they fared."""
     floor = c.criteria.floor
     needed = (
@@ -142,7 +139,7 @@ def audit_heading(audit: Audit) -> str:
     )
 
 
-def findings(c: "Certificate") -> Iterator[str]:
+def findings(c: Record) -> Iterator[str]:
     """Yield what the audit shows, or the warning that there was none."""
     audit = c.audit
     if audit is None:
@@ -182,7 +179,7 @@ def findings(c: "Certificate") -> Iterator[str]:
         c.certified
         and c.rule != "population"
         and audit.disparity > c.disparity
-        and not replay(c)[0].would_certify(min(1.0, audit.disparity))
+        and not DrawCounter.of(c).stopper.would_certify(min(1.0, audit.disparity))
     ):
         yield (
             "The audited gap is above the measured one, by enough that the bound would "
@@ -198,7 +195,7 @@ def _parity(objective: Objective, model: ModelAudit) -> float:
     return min(ratio if ratio <= 1 else 1 / ratio for ratio in ratios)
 
 
-def notes(c: "Certificate") -> Iterator[str]:
+def notes(c: Record) -> Iterator[str]:
     """Yield everything else that a reader should know."""
     yield from (f"Assumed: {text}" for text in c.assumptions)
     yield from _notes_on_groups(c)
@@ -206,7 +203,7 @@ def notes(c: "Certificate") -> Iterator[str]:
     yield from _notes_on_history(c)
 
 
-def _notes_on_groups(c: "Certificate") -> Iterator[str]:
+def _notes_on_groups(c: Record) -> Iterator[str]:
     if left_out := c.objective.left_out:
         overall = (
             f" Audited gap over all groups: {points(c.audit.disparity_all_groups)}."
@@ -230,7 +227,7 @@ def _notes_on_groups(c: "Certificate") -> Iterator[str]:
         yield "Training was not given the protected attribute; features may hint at it."
 
 
-def _notes_on_models(c: "Certificate") -> Iterator[str]:
+def _notes_on_models(c: Record) -> Iterator[str]:
     if c.identical_decisions:
         yield "Nothing that was varied changed a decision, so no alternative was tried."
     if c.criteria.constant_clears_floor:
@@ -246,7 +243,7 @@ def _notes_on_models(c: "Certificate") -> Iterator[str]:
         )
 
 
-def _notes_on_history(c: "Certificate") -> Iterator[str]:
+def _notes_on_history(c: Record) -> Iterator[str]:
     if c.earlier_stops:
         last = c.earlier_stops[-1]
         yield f"The search was extended after {last:,} models.{_looks(c)}"
@@ -258,7 +255,7 @@ def _notes_on_history(c: "Certificate") -> Iterator[str]:
         yield f"Upgraded during the search, which may alter draws: {_listed(changed)}."
 
 
-def _looks(c: "Certificate") -> str:
+def _looks(c: Record) -> str:
     if c.audit is None:
         return ""
     text = f" The audit has had {c.audit.looks} looks"
@@ -269,7 +266,7 @@ def _looks(c: "Certificate") -> str:
     return f"{text}, which hold together with {confidence(min(1, spent))} confidence."
 
 
-def summary(c: "Certificate") -> str:
+def summary(c: Record) -> str:
     """Return the certificate as some twenty lines of text."""
     lines = [*_wrap(headline(c)), *_wrap(claim(c)), ""]
     lines += [*_wrap(definition(c.objective)), *_wrap(effort(c))]
@@ -280,7 +277,7 @@ def summary(c: "Certificate") -> str:
     return "\n".join([*lines, "", *_wrap(limits(c))])
 
 
-def _audit_table(c: "Certificate", audit: Audit) -> list[str]:
+def _audit_table(c: Record, audit: Audit) -> list[str]:
     def row(name: str, model: ModelAudit) -> tuple[str, ...]:
         return (
             name,

@@ -12,7 +12,6 @@ from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clo
 from sklearn.utils import (
     Tags,
     assert_all_finite,
-    check_array,
     column_or_1d,
     get_tags,
     indexable,
@@ -23,6 +22,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from ldasearch.disparity._groups import encode_groups
+from ldasearch.disparity._weights import check_weights
 from ldasearch.models._forwarding import fit_model, last_step, takes_sample_weight
 from ldasearch.models._reweighting import reweight
 
@@ -144,7 +144,10 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
             codes = encode_groups(sensitive_features, *indexable(X)).codes
             if len(codes) != len(positive):
                 raise ValueError(f"X has {len(codes)} rows but y has {len(positive)}.")
-            weight = _check_weights(sample_weight, positive)
+            weight = 1.0 if sample_weight is None else sample_weight
+            if isinstance(weight, Real):
+                weight = np.full(len(positive), weight)
+            weight = check_weights(weight, positive)
             sample_weight = reweight(positive, codes, weight, self.penalty)
 
         self.estimator_: Any = fit_model(
@@ -228,27 +231,3 @@ def _check_labels(y: Any) -> NDArray[np.bool_]:
             "as a favourable and an unfavourable outcome."
         )
     return y == classes[1]
-
-
-def _check_weights(
-    sample_weight: Any, positive: NDArray[np.bool_]
-) -> NDArray[np.float64]:
-    if sample_weight is None:
-        return np.ones(len(positive))
-    if isinstance(sample_weight, Real):
-        sample_weight = np.full(len(positive), sample_weight)
-    weight = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
-    )
-    if weight.shape != positive.shape:
-        raise ValueError(
-            f"sample_weight must have one value for each of the {len(positive)} rows, "
-            f"got shape {weight.shape}."
-        )
-    if (weight < 0).any():
-        raise ValueError(f"sample_weight must not be negative, got {weight.min():g}.")
-    if not (weight[positive].any() and weight[~positive].any()):
-        raise ValueError(
-            "sample_weight is zero for every row of one class. Give weight to both."
-        )
-    return weight

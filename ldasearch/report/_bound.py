@@ -14,7 +14,7 @@ from matplotlib.ticker import (
 from numpy.typing import ArrayLike, NDArray
 
 from ldasearch.certificate import Certificate
-from ldasearch.certificate._verify import replay
+from ldasearch.certificate._counting import DrawCounter
 from ldasearch.report._axes import (
     BLUE,
     GREY,
@@ -111,7 +111,9 @@ class BoundDisplay:
         if certificate.certified and certificate.identical_decisions:
             verdict = "certified, but empty"
         return cls(
-            bound=np.where(np.isnan(incumbent), np.nan, replay(certificate)[1]),
+            bound=np.where(
+                np.isnan(incumbent), np.nan, DrawCounter.of(certificate).bounds
+            ),
             incumbent_disparity=incumbent,
             gamma=certificate.gamma,
             verdict=verdict,

@@ -1,10 +1,11 @@
-"""Check the options of a search, before any data is touched."""
+"""The options of a search, checked before any data is touched."""
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from sklearn.metrics import check_scoring, get_scorer
@@ -12,12 +13,52 @@ from sklearn.metrics import check_scoring, get_scorer
 from ldasearch.disparity._measures import MEASURES, check_disparity
 from ldasearch.stopping import IncreasingDensity
 from ldasearch.stopping._ranges import check_delta, check_gamma
-from ldasearch.stopping._rules import check_rule
-
-if TYPE_CHECKING:
-    from ldasearch.search._search import LDASearchCV
+from ldasearch.stopping._rules import Rule, check_rule
 
 Test = Callable[[Any], bool]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The parameters of `LDASearchCV`, as `check_options` passed them."""
+
+    estimator: Any
+    param_distributions: Any
+    gamma: float
+    delta: float
+    rule: Rule
+    disparity: Any
+    reference_group: Any
+    pos_label: Any
+    selection_rate: float | str | None
+    rate_tolerance: float | None
+    scoring: Any
+    baseline: Any
+    tolerance: float
+    min_score: float | None
+    audit_size: float
+    cv: Any
+    validation_size: float
+    subsample: float
+    min_group_size: int
+    max_iter: int
+    max_time: float | None
+    n_jobs: int | None
+    random_state: Any
+    verbose: int
+    error_score: float | str
+    warm_start: bool
+    checkpoint: Any
+
+    @property
+    def model_to_beat(self) -> Any:
+        return self.estimator if self.baseline is None else self.baseline
+
+    @property
+    def seed(self) -> int | None:
+        """`random_state` if it names one search; otherwise any may be resumed."""
+        is_named = isinstance(self.random_state, Integral)
+        return int(self.random_state) if is_named else None
 
 
 def _number(test: Test, kind: type = Real) -> Test:
@@ -74,30 +115,34 @@ _ALLOWED: dict[str, tuple[Test, str]] = {
 }
 
 
-def check_options(search: "LDASearchCV") -> None:
+def check_options(params: Mapping[str, Any]) -> Options:
     """Raise a ValueError for an option out of range, or for two that conflict."""
-    check_gamma(search.gamma)
-    check_delta(search.delta)
+    options = Options(**{**params, "rule": check_rule(params["rule"])})
+    check_gamma(options.gamma)
+    check_delta(options.delta)
     for name, (is_allowed, allowed) in _ALLOWED.items():
-        if not is_allowed(value := getattr(search, name)):
+        if not is_allowed(value := getattr(options, name)):
             raise ValueError(f"{name} must be {allowed}, got {value!r}.")
-    if search.scoring is not None:
-        check_scoring(scoring=get_scorer(search.scoring))
-    check_disparity(search.disparity, has_reference=search.reference_group is not None)
+    if options.scoring is not None:
+        check_scoring(scoring=get_scorer(options.scoring))
+    check_disparity(
+        options.disparity, has_reference=options.reference_group is not None
+    )
 
-    rule = check_rule(search.rule)
-    custom = callable(search.disparity)
-    if rule.name == "population" and (custom or not search.audit_size):
+    rule = options.rule
+    custom = callable(options.disparity)
+    if rule.name == "population" and (custom or not options.audit_size):
         cause = "a disparity function" if custom else "audit_size=0"
         raise ValueError(
             f"rule='population' needs an exact interval from an audit set, which "
             f"{cause} rules out. Use a built-in disparity and an audit_size above 0, "
             "or another rule."
         )
-    clipped = not custom and MEASURES[str(search.disparity)].clipped
+    clipped = not custom and MEASURES[str(options.disparity)].clipped
     if clipped and isinstance(rule.assumption, IncreasingDensity):
         raise ValueError(
-            f"IncreasingDensity is false for disparity={search.disparity!r}, which is "
+            f"IncreasingDensity is false for disparity={options.disparity!r}, which is "
             "clipped so that losses pile up at 0. Drop the assumption, or use "
             "disparity='gap'."
         )
+    return options

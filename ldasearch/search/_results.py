@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from ldasearch.search._plan import Plan
 from ldasearch.search._run import Run
 
 
-def tabulate(run: Run) -> dict[str, Any]:
+def tabulate(plan: Plan, run: Run) -> dict[str, Any]:
     """Return a column for each figure, with a row for each draw."""
-    outcomes, draws = run.history.outcomes, run.draws
-    params = [run.plan.recipe.params(draw.seed) for draw in draws]
+    outcomes, draws = run.history.outcomes, run.history.draws
+    params = [plan.recipe.params(draw.seed) for draw in draws]
     names = sorted({name for each in params for name in each})
     losses = np.array([draw.disparity for draw in draws], dtype=float)
     counted = np.full(len(draws), np.nan)
-    counted[run.accepted] = losses[run.accepted]
-    groups = run.plan.splits.training.cohort.groups.names
+    counted[run.counter.accepted] = losses[run.counter.accepted]
+    groups = plan.splits.training.cohort.groups.names
     rates = np.array([outcome.group_rates for outcome in outcomes], dtype=float)
     return {
         "params": params,
@@ -29,7 +30,7 @@ def tabulate(run: Run) -> dict[str, Any]:
         "selection_rate": np.array([d.selection_rate for d in draws], dtype=float),
         **{f"selection_rate_{name}": rates[:, i] for i, name in enumerate(groups)},
         "incumbent_disparity": np.fmin.accumulate(counted),
-        "bound": np.array(run.bounds),
+        "bound": np.array(run.counter.bounds),
         "mean_fit_time": np.array([outcome.fit_time for outcome in outcomes]),
         "mean_score_time": np.array([outcome.score_time for outcome in outcomes]),
     }

@@ -1,36 +1,45 @@
 """The meta-estimator."""
 
 import copy
-import time
 from collections.abc import Callable
+from contextlib import closing
+from dataclasses import fields
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin
 from sklearn.metrics import get_scorer
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from ldasearch.certificate import Certificate
 from ldasearch.models._frames import check_columns
 from ldasearch.models._hashing import column_names
-from ldasearch.models._reduction import adapt_reduction, is_reduction
-from ldasearch.search._checkpoint import CheckpointWriteError, open_checkpoint
-from ldasearch.search._data import Dataset, check_data
-from ldasearch.search._history import identify
-from ldasearch.search._interrupts import Interrupts
-from ldasearch.search._issue import issue_certificate, warn_of_weaknesses
-from ldasearch.search._options import check_options
+from ldasearch.models._reduction import adapt_reduction
+from ldasearch.search._auditing._auditor import Auditor
+from ldasearch.search._auditing._certify import certify_search
+from ldasearch.search._cautions import caution
+from ldasearch.search._dataset import Dataset
+from ldasearch.search._draws._loop import draws
+from ldasearch.search._draws._stream import check_backend
+from ldasearch.search._history import History
+from ldasearch.search._options import Options, check_options
+from ldasearch.search._pickling import restored_state, stored_state
+from ldasearch.search._plan import Plan
 from ldasearch.search._results import tabulate
-from ldasearch.search._resume import given_seed, last_fit, start_run
+from ldasearch.search._resuming._journal import Journal, LastFit
 from ldasearch.search._run import Run
-from ldasearch.search._seeding import parts
-from ldasearch.search._stream import check_backend
+from ldasearch.search._setup._baseline import Baseline, measure_baseline
+from ldasearch.search._setup._data import check_data
+from ldasearch.search._setup._planning import make_plan
 from ldasearch.stopping._rules import Rule
-
-# Of a pickled search. Raise it when an attribute changes, and migrate in __setstate__.
-PICKLE_VERSION = 1
 
 
 def _model_has(method: str) -> Callable[["LDASearchCV"], bool]:
@@ -268,49 +277,66 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         self : LDASearchCV
             The fitted search.
         """
-        started, interrupts = time.monotonic(), Interrupts()
-        check_options(self)
-        check_backend(self.n_jobs)
-        data = check_data(self, X, y, sensitive_features, groups, sample_weight, params)
-        identity = identify(self, data)
-        earlier = last_fit(self, identity)
-        folder = open_checkpoint(
-            self.checkpoint, identity, given_seed(self), models=self._checkpoint_models
-        )
+        options = self._check_options()
+        rows = sensitive_features, groups, sample_weight
+        data = check_data(options, X, y, *rows, params, self._for_scorer(params))
 
-        with folder as checkpoint, interrupts.watched():
-            run = start_run(self, data, identity, earlier, checkpoint, interrupts.check)
-            try:
-                run.draw_until_stop(started, interrupts)
-            except CheckpointWriteError:
-                # The work is in the folder, where a look at the audit cannot be noted.
-                raise
-            except BaseException:
-                if run.accepted:
-                    self._conclude(run, data)
-                raise
-            with interrupts.held():
-                self._conclude(run, data)
+        with self._open_journal(options, data) as journal:
+            plan, audit_rows = make_plan(options, data, journal.seed)
+            baseline = journal.recover_baseline(plan) or measure_baseline(options, plan)
+            auditor = Auditor(plan, audit_rows, baseline.model)
 
-        warn_of_weaknesses(self.certificate_, run)
+            run = journal.start(plan, baseline)
+            with journal.drawing(), closing(draws(options, plan, run)) as results:
+                for result in results:
+                    with journal.saving():
+                        run.count(result, auditor.count)
+
+            certificate, weaknesses = certify_search(options, data, plan, run, auditor)
+            self._keep(certificate, data, plan, run, baseline)
+
+        for message, category in weaknesses:
+            caution(message, category)
         return self
 
-    def _conclude(self, run: Run, data: Dataset) -> None:
-        """Audit and certify, and only then replace what an earlier fit left."""
-        run.record_stop()
-        certificate, results = issue_certificate(run, data), tabulate(run)
+    def _check_options(self) -> Options:
+        options = check_options(
+            {f.name: getattr(self, f.name) for f in fields(Options)}
+        )
+        check_backend(options.n_jobs)
+        return options
+
+    def _for_scorer(self, params: dict[str, Any]) -> dict[str, Any]:
+        if not (params and get_config()["enable_metadata_routing"]):
+            return {}
+        routed = process_routing(self, "fit", **params)
+        return dict(routed.scorer.score) if "scorer" in routed else {}
+
+    def _open_journal(self, options: Options, data: Dataset) -> Journal:
+        last = None
+        if self.warm_start and hasattr(self, "_history"):
+            last = LastFit(
+                self._history, self.baseline_estimator_, self.best_estimator_
+            )
+        return Journal(options, data, last, pickles=self._checkpoint_models)
+
+    def _keep(
+        self, c: Certificate, data: Dataset, plan: Plan, run: Run, baseline: Baseline
+    ) -> None:
+        """Replace what an earlier fit left, now that nothing more can go wrong."""
+        results = tabulate(plan, run)
         self.__dict__.pop("n_features_in_", None)
         check_columns(self, data.X)
-        self._history = run.history
-        self.certificate_ = certificate
+        self._history: History = run.history
+        self.certificate_ = c
         self.cv_results_ = results
-        self.best_estimator_ = run.incumbent
-        self.best_index_ = run.best_index
-        self.best_params_ = results["params"][run.best_index]
-        self.best_score_ = certificate.draws[run.best_index].score
-        self.best_disparity_ = certificate.disparity
-        self.baseline_estimator_ = run.baseline
-        self.n_iter_ = len(certificate.draws)
+        self.best_estimator_: Any = run.incumbent
+        self.best_index_ = c.winner.index
+        self.best_params_ = results["params"][c.winner.index]
+        self.best_score_ = c.draws[c.winner.index].score
+        self.best_disparity_ = c.disparity
+        self.baseline_estimator_: Any = baseline.model
+        self.n_iter_ = len(c.draws)
         self.classes_ = data.classes
 
     def predict(self, X: Any) -> Any:
@@ -364,20 +390,8 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__() | {"_pickle_version": PICKLE_VERSION}
-        # A reduction that the user fitted before passing it holds its training rows.
-        given = [self.estimator, self.param_distributions, self.baseline]
-        rows = {
-            id(part.constraints_): None
-            for part, _ in parts(given, frozen=True)
-            if is_reduction(part) and getattr(part, "constraints_", None) is not None
-        }
-        return copy.deepcopy(state, rows) if rows else state
+        return stored_state(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if (version := state.pop("_pickle_version")) != PICKLE_VERSION:
-            raise ValueError(
-                f"The saved search has format version {version!r}, and this release "
-                f"reads up to {PICKLE_VERSION}. Upgrade ldasearch to open it."
-            )
-        super().__setstate__(state)
+        defaults = LDASearchCV.__init__.__kwdefaults__ or {}
+        super().__setstate__(restored_state(state, defaults))

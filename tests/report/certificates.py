@@ -7,13 +7,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from ldasearch.certificate._counting import DrawCounter
 from ldasearch.certificate._protocol import (
-    accepted_losses,
     count_families,
     derive_seed,
     judge,
 )
-from ldasearch.certificate._verify import replay
 from ldasearch.stopping import Anytime, MinimumLoss
 from tests.samples import Linear, Troubled, applicants, make_search, sometimes
 
@@ -85,7 +84,7 @@ def lengthened(certificate, n):
                 selection_rate=rate,
             )
         )
-    losses = accepted_losses(draws)
+    losses = {i: d.disparity for i, d in enumerate(draws) if d.status == "accepted"}
     best = min(losses, key=losses.get)
     c = replace(
         c,
@@ -96,7 +95,7 @@ def lengthened(certificate, n):
         winner=replace(c.winner, index=best),
         disparity=losses[best],
     )
-    return replace(c, bound=replay(c)[0].bound)
+    return replace(c, bound=DrawCounter.of(c).stopper.bound)
 
 
 def _selected_share(y_true, y_pred, *, sensitive_features):

@@ -3,13 +3,20 @@ from dataclasses import replace
 import pytest
 from sklearn import clone
 
-from ldasearch.search._reproduce import reproduce
+from ldasearch.search._auditing._replay import reproduce
+from ldasearch.search._options import check_options
 
 
 def differences(search, certificate, data):
     X, y, group = data
     fresh = clone(search).set_params(random_state=None, max_iter=5)
-    return reproduce(fresh, certificate, X, y, sensitive_features=group)
+    return reproduce(
+        check_options(fresh.get_params(deep=False)),
+        certificate,
+        X,
+        y,
+        sensitive_features=group,
+    )
 
 
 def test_a_true_certificate_is_reproduced(search, data):

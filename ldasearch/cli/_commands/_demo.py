@@ -3,10 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
+from ldasearch._storing import write_files
 from ldasearch.cli._commands import _search
 from ldasearch.cli._console import Exit, tell
 from ldasearch.cli._parser import build_parser
-from ldasearch.cli._storage._atomic import write_files
 from ldasearch.cli._wording import InputError, as_argument, command, quoted
 from ldasearch.datasets import load_adult
 

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ldasearch._storing import write_files
 from ldasearch.cli._commands._input import reported_table
 from ldasearch.cli._console import Exit, show_json, tell, warn
 from ldasearch.cli._problem import encode_new_rows
-from ldasearch.cli._storage._atomic import csv_bytes, write_files
 from ldasearch.cli._storage._model import SavedModel
+from ldasearch.cli._storage._results import csv_bytes
 from ldasearch.cli._tables import Table, to_csv
 from ldasearch.cli._wording import InputError, counted, listed, quoted
 

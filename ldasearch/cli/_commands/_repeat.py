@@ -17,7 +17,8 @@ from ldasearch.cli._problem import (
 from ldasearch.cli._rewording import refusals_as_input_errors
 from ldasearch.cli._tables import label_key
 from ldasearch.cli._wording import quoted
-from ldasearch.search._reproduce import reproduce
+from ldasearch.search._auditing._replay import reproduce
+from ldasearch.search._options import check_options
 
 _LIBRARIES = ("scikit-learn", "numpy", "scipy")
 
@@ -35,7 +36,7 @@ def repeat(certificate: Certificate, recipe_text: str, args: Namespace) -> list[
     search = build_search(problem, recipe.settings, gamma=certificate.gamma)
     with refusals_as_input_errors():
         faults = reproduce(
-            search,
+            check_options(search.get_params(deep=False)),
             as_searched(certificate),
             problem.X,
             problem.y,

@@ -1,6 +1,6 @@
 """The models that the command line trains, and how a search varies them.
 
-Certificates are verified by training these again: see `_recipe.VERSION`.
+Certificates are verified by training these again: see `_recipe.FORMAT`.
 """
 
 from collections.abc import Sequence

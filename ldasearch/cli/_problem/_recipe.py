@@ -7,13 +7,13 @@ in it is imported or evaluated. It holds no path and no row.
 from dataclasses import dataclass
 from typing import Literal, Self
 
+from ldasearch._storing import Format
 from ldasearch.cli._choices import Disparity, Model, Rule, Scoring
-from ldasearch.cli._versioned import from_versioned, to_versioned
 from ldasearch.cli._wording import InputError
 
 # Also stands for the models of `_procedure` and for how tables are cleaned: a change
 # to what either yields needs a new version, with the old one kept working.
-VERSION = 1
+FORMAT = Format("The certificate's recipe", 1, error=InputError)
 
 Kind = Literal["number", "category"]
 
@@ -59,11 +59,11 @@ class Recipe:
     digest: str
 
     def to_json(self) -> str:
-        return to_versioned(self, VERSION)
+        return FORMAT.write(self)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        recipe = from_versioned(text, cls, VERSION, "The certificate's recipe")
+        recipe = FORMAT.read(text, cls)
         if not (recipe.features and recipe.rows.sensitive):
             raise InputError("The certificate's recipe is damaged: it names no column.")
         return recipe

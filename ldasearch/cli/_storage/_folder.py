@@ -5,22 +5,20 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
+from ldasearch._storing import Format, locked, write_files
 from ldasearch.cli._problem import Settings
-from ldasearch.cli._storage._atomic import write_files
-from ldasearch.cli._versioned import from_versioned, to_versioned
 from ldasearch.cli._wording import InputError, quoted
 
 CERTIFICATE, REPORT, DRAWS = "certificate.json", "report.html", "draws.csv"
 CARD, ESTIMATOR = "model.json", "model.skops"
 CHECKPOINT = "checkpoint"
-VERSION = 1
 
 _RESULTS = (CERTIFICATE, REPORT, DRAWS, CARD, ESTIMATOR)
-_OWNER, _LOCK, _SET_ASIDE = "options.json", ".lock", ".checkpoint.replaced"
+_OWNER, _SET_ASIDE = "options.json", ".checkpoint.replaced"
+_FORMAT = Format(_OWNER, 1, error=InputError)
 
 
 @dataclass(frozen=True)
@@ -50,18 +48,12 @@ class Claim:
 @contextmanager
 def claim_folder(folder: Path, wanted: Owner, *, overwrite: bool) -> Iterator[Claim]:
     """Hold `folder` for a search. Earlier results stay until new ones replace them."""
-    # Once before the lock, which makes a file, and again in case of a race for it.
-    _owner_to_resume(folder, wanted, overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(folder / _LOCK, timeout=0).acquire()
-    except Timeout:
-        raise InputError(
-            f"Another search is running in {quoted(folder, 500)}. Wait for it to end, "
-            "or choose another --out."
-        ) from None
-    with lock:
-        owner = _owner_to_resume(folder, wanted, overwrite)
+    busy = InputError(
+        f"Another search is running in {quoted(folder, 500)}. Wait for it to end, "
+        "or choose another --out."
+    )
+    check = partial(_owner_to_resume, folder, wanted, overwrite)
+    with locked(folder, check, busy) as owner:
         shutil.rmtree(folder / _SET_ASIDE, ignore_errors=True)
         if owner is not None and owner.seed is not None:
             yield Claim(owner.seed, is_resumed=True, undo=lambda: None)
@@ -80,9 +72,7 @@ def _owner_to_resume(folder: Path, wanted: Owner, overwrite: bool) -> Owner | No
     owner = None
     if (folder / _OWNER).exists():
         try:
-            owner = from_versioned(
-                (folder / _OWNER).read_bytes(), Owner, VERSION, _OWNER
-            )
+            owner = _FORMAT.read((folder / _OWNER).read_bytes(), Owner)
         except InputError as error:
             raise InputError(
                 f"Cannot use {name}. {error} Or choose another --out."
@@ -125,7 +115,7 @@ def _start(folder: Path, wanted: Owner) -> Claim:
     seed = secrets.randbelow(2**31) if wanted.seed is None else wanted.seed
     if checkpoint.exists():
         checkpoint.rename(aside)
-    owner = to_versioned(replace(wanted, seed=seed), VERSION, indent=1)
+    owner = _FORMAT.write(replace(wanted, seed=seed), indent=1)
     try:
         write_files({path: f"{owner}\n".encode()})
     except OSError:

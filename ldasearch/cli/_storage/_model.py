@@ -19,14 +19,14 @@ import sklearn
 import skops.io
 from numpy.typing import NDArray
 
+from ldasearch._storing import Format
 from ldasearch.cli._problem import Feature, Problem
 from ldasearch.cli._storage._folder import CARD, ESTIMATOR
 from ldasearch.cli._tables import name_key
-from ldasearch.cli._versioned import from_versioned, to_versioned
 from ldasearch.cli._wording import InputError, listed, quoted
 from ldasearch.models import GapPenalizedClassifier
 
-VERSION = 1
+FORMAT = Format(CARD, 1, error=InputError)
 MAX_BYTES = 4_000_000_000
 
 # Beyond what skops trusts by itself, which is scikit-learn's estimators and arrays.
@@ -93,7 +93,7 @@ class SavedModel:
                     "folder of a search that has ended, and then the table."
                 )
             _check_size(path.stat().st_size)
-        card = from_versioned((folder / CARD).read_bytes(), Card, VERSION, CARD)
+        card = FORMAT.read((folder / CARD).read_bytes(), Card)
         content = (folder / ESTIMATOR).read_bytes()
         if hashlib.sha256(content).hexdigest() != card.estimator_sha256:
             raise InputError(
@@ -131,7 +131,7 @@ def model_files(search: Any, problem: Problem) -> dict[str, bytes]:
         ),
         probe_scores=tuple(_scores(estimator, response, probes).tolist()),
     )
-    return {ESTIMATOR: content, CARD: f"{to_versioned(card, VERSION, 1)}\n".encode()}
+    return {ESTIMATOR: content, CARD: f"{FORMAT.write(card, 1)}\n".encode()}
 
 
 def _scores(estimator: Any, response: str, X: pd.DataFrame) -> NDArray[np.float64]:

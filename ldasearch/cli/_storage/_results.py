@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from ldasearch._storing import write_files
 from ldasearch.certificate import Certificate
 from ldasearch.cli._problem import Problem
-from ldasearch.cli._storage._atomic import csv_bytes, write_files
 from ldasearch.cli._storage._folder import CERTIFICATE, DRAWS, REPORT
 from ldasearch.cli._storage._model import model_files
 from ldasearch.cli._tables import to_csv
@@ -49,3 +49,8 @@ def _draws(results: dict[str, Any], problem: Problem) -> str:
     }
     numbers = range(len(results["seed"]))
     return to_csv(["draw", *columns], zip(numbers, *columns.values(), strict=True))
+
+
+def csv_bytes(text: str) -> bytes:
+    """UTF-8, with the mark that Excel needs if there are accents to get right."""
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")

@@ -15,10 +15,10 @@ from ldasearch.models._forwarding import (
     takes_sample_weight,
 )
 from ldasearch.models._reduction import ReductionClassifier, is_fairlearn, is_reduction
-from ldasearch.search._describe import fingerprint
-from ldasearch.search._recipe import Recipe, family, sample
-from ldasearch.search._scoring import is_standard
-from ldasearch.search._seeding import parts
+from ldasearch.search._training._describe import fingerprint
+from ldasearch.search._training._recipe import Recipe, family, sample
+from ldasearch.search._training._scoring import is_standard
+from ldasearch.search._training._seeding import parts
 
 
 def check_estimator_argument(name: str, estimator: Any) -> None:

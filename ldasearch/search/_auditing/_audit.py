@@ -11,10 +11,10 @@ from ldasearch.certificate._protocol import derive_seed
 from ldasearch.disparity._cohort import Cohort, divide
 from ldasearch.disparity._intervals import compare, selection_rate_intervals
 from ldasearch.disparity._measures import Measure, impact_ratio
-from ldasearch.search._data import Dataset
+from ldasearch.search._dataset import Dataset
 from ldasearch.search._plan import Plan
-from ldasearch.search._scoring import Evaluation, decide, evaluate, finite
-from ldasearch.search._seeding import one_thread
+from ldasearch.search._training._scoring import Evaluation, decide, evaluate, finite
+from ldasearch.search._training._seeding import one_thread
 
 
 def audit(

@@ -3,29 +3,29 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 
 from ldasearch.certificate import Certificate
 from ldasearch.certificate._verify import agree
-from ldasearch.search._audit import audit, examine
-from ldasearch.search._baseline import measure_baseline
-from ldasearch.search._data import check_data
-from ldasearch.search._draw import run_draw
-from ldasearch.search._facts import describe_data, describe_procedure, describe_winner
-from ldasearch.search._options import check_options
-from ldasearch.search._plan import make_plan
-from ldasearch.search._seeding import one_thread
+from ldasearch.search._auditing._audit import audit, examine
+from ldasearch.search._auditing._facts import (
+    describe_data,
+    describe_procedure,
+    describe_winner,
+)
+from ldasearch.search._draws._draw import run_draw
+from ldasearch.search._options import Options
+from ldasearch.search._setup._baseline import measure_baseline
+from ldasearch.search._setup._data import check_data
+from ldasearch.search._setup._planning import make_plan
+from ldasearch.search._training._seeding import one_thread
 from ldasearch.stopping._rule_record import rule_to_dict
-from ldasearch.stopping._rules import check_rule
-
-if TYPE_CHECKING:
-    from ldasearch.search._search import LDASearchCV
 
 
 def reproduce(
-    search: "LDASearchCV",
+    options: Options,
     certificate: Certificate,
     X: Any,
     y: Any,
@@ -34,18 +34,18 @@ def reproduce(
 ) -> list[str]:
     """Refit the baseline and the winner, repeat the audit, and list what differs.
 
-    `search` gives the procedure, and is not changed. The seed is the certificate's.
+    `options` give the procedure. The seed is the certificate's.
     """
-    check_options(search)
-    data = check_data(search, X, y, sensitive_features, None, None, {})
+    data = check_data(options, X, y, sensitive_features, None, None, {}, {})
     if data.hash != certificate.data.hash:
         return ["the data is not the data that was searched: its hash differs"]
 
-    plan, audit_set = make_plan(search, data, certificate.seed)
-    baseline, criteria = measure_baseline(search, plan)
+    plan, audit_set = make_plan(options, data, certificate.seed)
+    baseline = measure_baseline(options, plan)
+    criteria = baseline.criteria
     index = certificate.winner.index
     result = run_draw(plan, criteria, index, math.inf)
-    procedure = describe_procedure(search, plan, data)
+    procedure = describe_procedure(options, plan, data)
     # Budgets have no bearing on what a draw is.
     budgets = {
         k: v for k, v in certificate.procedure.settings.items() if k.startswith("max_")
@@ -53,8 +53,8 @@ def reproduce(
     procedure = replace(procedure, settings=procedure.settings | budgets)
     draw, model = result.outcome.draw, result.model
     pairs: dict[str, tuple[Any, Any]] = {
-        "delta": (certificate.delta, search.delta),
-        "rule": (certificate.rule_options, rule_to_dict(check_rule(search.rule))),
+        "delta": (certificate.delta, options.delta),
+        "rule": (certificate.rule_options, rule_to_dict(options.rule)),
         "objective": (certificate.objective, plan.objective),
         "criteria": (certificate.criteria, criteria),
         "procedure": (certificate.procedure, procedure),
@@ -67,7 +67,7 @@ def reproduce(
             winner = describe_winner(plan, criteria, index, result.outcome, model)
             pairs["winner"] = (certificate.winner, winner)
         if model is not None and audit_set and (stated := certificate.audit):
-            before = examine(baseline, audit_set, plan)
+            before = examine(baseline.model, audit_set, plan)
             found = audit(plan, audit_set, model, before, stated.alpha, stated.looks)
             pairs["audit"] = (stated, found)
     return [

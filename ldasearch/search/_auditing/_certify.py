@@ -1,59 +1,71 @@
-"""Write the certificate of a run, and warn of what weakens it."""
+"""Write the certificate of a run, and find what weakens it."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
 from ldasearch.certificate import Certificate
-from ldasearch.certificate._parts import Audit, IncumbentAudit
+from ldasearch.certificate._parts import IncumbentAudit
 from ldasearch.certificate._protocol import assumptions_of, audit_level, count_families
-from ldasearch.search._audit import audit
-from ldasearch.search._data import Dataset
-from ldasearch.search._draw import checksum
-from ldasearch.search._facts import describe_data, describe_procedure, describe_winner
+from ldasearch.search._auditing._auditor import Auditor
+from ldasearch.search._auditing._facts import (
+    describe_data,
+    describe_procedure,
+    describe_winner,
+)
+from ldasearch.search._dataset import Dataset
+from ldasearch.search._options import Options
+from ldasearch.search._plan import FixedSplit, Plan
 from ldasearch.search._run import Run
-from ldasearch.search._scoring import decide
-from ldasearch.search._seeding import one_thread
-from ldasearch.search._splits import FixedSplit
+from ldasearch.search._training._scoring import checksum, decide
+from ldasearch.search._training._seeding import one_thread
 from ldasearch.stopping._rule_record import rule_to_dict
 
+Weakness = tuple[str, type[Warning]]
 
-def issue_certificate(run: Run, data: Dataset) -> Certificate:
-    """Audit the incumbent, and return the record of the run."""
-    history, stopper, draws = run.history, run.stopper, run.draws
+
+def certify_search(
+    options: Options, data: Dataset, plan: Plan, run: Run, auditor: Auditor
+) -> tuple[Certificate, list[Weakness]]:
+    """Audit the incumbent; return the certificate, and what to warn of."""
+    history, counter, draws = run.history, run.counter, run.history.draws
+    stopper, index = counter.stopper, counter.best_index
     earlier_stops = tuple(stop for stop in history.stops if stop != len(draws))
-    best = history.outcomes[run.best_index]
+    best, looks = history.outcomes[index], len(earlier_stops) + 1
+    audit = audit_error = None
     with one_thread():
-        winner = describe_winner(
-            run.plan, history.criteria, run.best_index, best, run.incumbent
-        )
-        is_empty = _all_decide_alike(run)
-        findings = _audit_incumbent(run, looks=len(earlier_stops) + 1)
-    if run.audit_error is not None:
-        winner = replace(winner, audit_error=type(run.audit_error).__name__)
-    return Certificate(
+        winner = describe_winner(plan, history.criteria, index, best, run.incumbent)
+        is_empty = _all_decide_alike(plan, run)
+        try:
+            audit = auditor.audit(run.incumbent, audit_level(stopper, looks), looks)
+        except Exception as error:
+            if counter.audits_incumbents:
+                raise
+            # A category that the winner's subsample lacked must not cost the search.
+            audit_error = error
+            winner = replace(winner, audit_error=type(error).__name__)
+    certificate = Certificate(
         certified=bool(stopper.done),
         bound=float(stopper.bound),
         gamma=float(stopper.gamma),
         delta=float(stopper.delta),
         rule=stopper.rule.name,
         stop_reason=run.stop_reason or "interrupted",
-        n_accepted=len(run.accepted),
-        n_rejected=len(draws) - len(run.accepted),
+        n_accepted=len(counter.accepted),
+        n_rejected=len(draws) - len(counter.accepted),
         disparity=stopper.best_loss or 0.0,
-        audit=findings,
+        audit=audit,
         assumptions=assumptions_of(stopper, history.initial_gamma),
         rule_options=rule_to_dict(stopper.rule),
         initial_gamma=history.initial_gamma,
         earlier_stops=earlier_stops,
         identical_decisions=is_empty,
         seed=history.seed,
-        objective=run.plan.objective,
+        objective=plan.objective,
         criteria=history.criteria,
-        procedure=describe_procedure(run.search, run.plan, data),
-        data=describe_data(run.plan, data, best.draw),
+        procedure=describe_procedure(options, plan, data),
+        data=describe_data(plan, data, best.draw),
         winner=winner,
         families=count_families(draws),
         versions=dict(history.versions),
@@ -64,43 +76,27 @@ def issue_certificate(run: Run, data: Dataset) -> Certificate:
         ),
         draws=draws,
     )
+    return certificate, list(_weaknesses(certificate, run, audit_error))
 
 
-def _all_decide_alike(run: Run) -> bool:
+def _all_decide_alike(plan: Plan, run: Run) -> bool:
     """Whether each accepted draw, on its own validation set, decided as the winner."""
-    accepted = [run.history.outcomes[index] for index in run.accepted]
+    accepted = [run.history.outcomes[index] for index in run.counter.accepted]
     if len(accepted) < 2:
         return False
-    if isinstance(run.plan.splits, FixedSplit):
+    if isinstance(plan.splits, FixedSplit):
         return len({outcome.decisions for outcome in accepted}) == 1
     return all(
         outcome.decisions == checksum(decide(run.incumbent, rows))
         for outcome in accepted
-        for rows in [run.plan.validation_of(outcome.draw.seed)]
+        for rows in [plan.validation_of(outcome.draw.seed)]
     )
 
 
-def _audit_incumbent(run: Run, looks: int) -> Audit | None:
-    if run.audit_set is None or run.baseline_audit is None:
-        return None
-    alpha, before = audit_level(run.stopper, looks), run.baseline_audit
-    try:
-        return audit(run.plan, run.audit_set, run.incumbent, before, alpha, looks)
-    except Exception as error:
-        if run.stopper.rule.name == "population":
-            raise
-        # A category that the winner's subsample lacked must not cost the whole search.
-        run.audit_error = error
-        return None
-
-
-def warn_of_weaknesses(certificate: Certificate, run: Run) -> None:
-    """Warn of each thing that a caller who prints no certificate should not miss."""
-    for message, category in _weaknesses(certificate, run):
-        warnings.warn(message, category, stacklevel=3)
-
-
-def _weaknesses(c: Certificate, run: Run) -> Iterator[tuple[str, type[Warning]]]:
+def _weaknesses(
+    c: Certificate, run: Run, audit_error: Exception | None
+) -> Iterator[Weakness]:
+    """Yield each thing that a caller who prints no certificate should not miss."""
     if n_failed := sum(family.n_failed for family in c.families):
         cause = (
             f"The first error was {run.failure.error!r}; see error_score='raise'."
@@ -119,15 +115,16 @@ def _weaknesses(c: Certificate, run: Run) -> Iterator[tuple[str, type[Warning]]]
         )
         yield message, ConvergenceWarning
     if c.stop_reason == "refuted":
+        assumption = run.counter.stopper.rule.assumption
         message = (
             f"The search is not certified: a loss of {c.disparity:.4g} refutes the "
-            f"assumption {run.stopper.rule.assumption!r}. Search again without it."
+            f"assumption {assumption!r}. Search again without it."
         )
         yield message, UserWarning
-    if run.audit_error is not None:
+    if audit_error is not None:
         message = (
             f"The certificate has no audit, because the chosen model failed on the "
-            f"audit rows: {run.audit_error!r}. Make it cope with unseen values, for "
+            f"audit rows: {audit_error!r}. Make it cope with unseen values, for "
             "example with handle_unknown='ignore', and search again."
         )
         yield message, UserWarning

@@ -7,56 +7,26 @@
 """
 
 import json
-import os
 import pickle
 import warnings
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import cloudpickle
 import msgspec
-from filelock import FileLock, Timeout
 
-from ldasearch.search._draw import Outcome
-from ldasearch.search._history import History
+from ldasearch._storing import locked, write_files
+from ldasearch.search._history import History, Outcome
 
-_HEADER, _DRAWS, _LOCK, _PARTIAL = "search.json", "draws.log", ".lock", ".partial"
+_HEADER, _DRAWS = "search.json", "draws.log"
 
 
 class CheckpointWriteError(OSError):
     """The disk refused a write. What was saved before it is intact."""
-
-
-@contextmanager
-def open_checkpoint(
-    folder: Any, identity: dict[str, str], seed: int | None, *, models: bool
-) -> Iterator["Checkpoint | None"]:
-    """Take the folder for this search alone, or refuse it and leave it as it is."""
-    if folder is None:
-        yield None
-        return
-    checkpoint = Checkpoint(Path(folder).absolute(), models)
-    # Once before the lock, which makes a file, and again in case of a race for it.
-    checkpoint.check_owner(identity, seed)
-    lock = FileLock(checkpoint.folder / _LOCK, timeout=0)
-    with checkpoint.writing():
-        checkpoint.folder.mkdir(parents=True, exist_ok=True)
-        with suppress(Timeout):
-            lock.acquire()
-    if not lock.is_locked:
-        raise ValueError(
-            f"The checkpoint {str(folder)!r} is in use by a running search. Wait for "
-            "that one to end, or give this one another folder."
-        )
-    try:
-        checkpoint.check_owner(identity, seed)
-        yield checkpoint
-    finally:
-        lock.release()
 
 
 class Checkpoint:
@@ -65,11 +35,24 @@ class Checkpoint:
     def __init__(self, folder: Path, models: bool) -> None:
         self.folder = folder
         self._models = models
-        self._n_draws = 0
-        self._n_bytes = 0
+        # What the folder is known to hold.
+        self._header, self._n_draws, self._n_bytes = "", 0, 0
+        self._saved: set[int | None] = set()
 
-    def check_owner(self, identity: dict[str, str], seed: int | None) -> None:
-        """Refuse a folder that holds anything but this search."""
+    @contextmanager
+    def claimed(self, identity: dict[str, str], seed: int | None) -> Iterator[Self]:
+        """Take the folder for this search alone, or refuse it and leave it as it is."""
+        busy = ValueError(
+            f"The checkpoint {str(self.folder)!r} is in use by a running search. Wait "
+            "for that one to end, or give this one another folder."
+        )
+        lock = locked(self.folder, lambda: self._check_owner(identity, seed), busy)
+        with ExitStack() as stack:
+            with self._writing():
+                stack.enter_context(lock)
+            yield self
+
+    def _check_owner(self, identity: dict[str, str], seed: int | None) -> None:
         name = repr(str(self.folder))
         if not self.folder.exists():
             return
@@ -109,12 +92,22 @@ class Checkpoint:
             )
         return history
 
-    def save_header(self, history: History) -> None:
-        """Save all of the history but its draws."""
-        self._replace(_HEADER, replace(history, outcomes=[]).to_json().encode())
+    def save(self, history: History, models: dict[int | None, Any]) -> None:
+        """Save what the folder lacks: `models` are by draw, None being the baseline."""
+        new = {index: models[index] for index in models.keys() - self._saved}
+        header = replace(history, outcomes=[]).to_json()
+        files = {} if header == self._header else {_HEADER: header.encode()}
+        for index, model in new.items() if self._models else ():
+            files[_model_file(index)] = _seal(cloudpickle.dumps(model))
+        with self._writing():
+            write_files({self.folder / name: data for name, data in files.items()})
+            self._append(history.outcomes)
+        for path in self.folder.glob("draw-*.pkl") if new else ():
+            if path.name not in map(_model_file, models):
+                path.unlink(missing_ok=True)
+        self._header, self._saved = header, set(models)
 
-    def save_draws(self, outcomes: list[Outcome]) -> None:
-        """Append those of the outcomes that the folder does not have yet."""
+    def _append(self, outcomes: list[Outcome]) -> None:
         lines = b"".join(
             _seal(json.dumps([index, msgspec.to_builtins(outcomes[index])]).encode())
             + b"\n"
@@ -122,7 +115,7 @@ class Checkpoint:
         )
         # Not synced: a killed process loses nothing that it wrote, and after a power
         # cut the last draws are made again, exactly as they were.
-        with self.writing(), (self.folder / _DRAWS).open("ab") as file:
+        with (self.folder / _DRAWS).open("ab") as file:
             file.truncate(self._n_bytes)
             file.write(lines)
         self._n_draws, self._n_bytes = len(outcomes), self._n_bytes + len(lines)
@@ -136,19 +129,8 @@ class Checkpoint:
                     return pickle.loads(payload)
         return None
 
-    def save_model(self, index: int | None, model: Any) -> None:
-        """Save the model of a draw, or for None the baseline."""
-        if self._models:
-            self._replace(_model_file(index), _seal(cloudpickle.dumps(model)))
-
-    def drop_models_except(self, index: int) -> None:
-        """Remove the models of earlier incumbents."""
-        for path in self.folder.glob("draw-*.pkl"):
-            if path.name != _model_file(index):
-                path.unlink(missing_ok=True)
-
     @contextmanager
-    def writing(self) -> Iterator[None]:
+    def _writing(self) -> Iterator[None]:
         """Explain a write that fails."""
         try:
             yield
@@ -167,21 +149,9 @@ class Checkpoint:
             return None
         except ValueError as error:
             raise ValueError(
-                f"Cannot read {_HEADER} in the checkpoint {str(self.folder)!r}: "
-                f"{error}. Restore that file, or name a new folder."
+                f"Cannot read {_HEADER} in the checkpoint {str(self.folder)!r}. "
+                f"{error} Or name a new folder."
             ) from None
-
-    def _replace(self, name: str, contents: bytes) -> None:
-        partial = self.folder / _PARTIAL
-        try:
-            with self.writing():
-                with partial.open("wb") as file:
-                    file.write(contents)
-                    file.flush()
-                    os.fsync(file.fileno())
-                partial.replace(self.folder / name)
-        finally:
-            partial.unlink(missing_ok=True)
 
 
 def _model_file(index: int | None) -> str:

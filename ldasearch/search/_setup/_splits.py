@@ -1,83 +1,30 @@
 """Divide the rows into an audit set, validation rows and training rows."""
 
-import copy
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.model_selection import PredefinedSplit
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ldasearch.certificate._protocol import derive_seed
-from ldasearch.search._data import Dataset
-from ldasearch.search._seeding import is_shuffling_splitter
-
-if TYPE_CHECKING:
-    from ldasearch.search._search import LDASearchCV
-
-Rows = NDArray[np.intp]
-
-# RandomState and not Generator, here and in every draw: NumPy keeps its streams the
-# same in all versions, so a recorded seed goes on meaning the same rows.
-Random = np.random.RandomState
-
-
-@dataclass(frozen=True)
-class FixedSplit:
-    """One validation set for all draws, each trained on a fresh subsample."""
-
-    training: Dataset
-    validation: Dataset
-    subsample: float
-
-    def split(self, seed: int) -> tuple[Dataset, Dataset]:
-        """Return the training and validation rows of one draw."""
-        size = len(self.training)
-        kept = np.zeros(size, dtype=bool)
-        kept[Random(seed).permutation(size)[: max(1, round(self.subsample * size))]] = 1
-        return self.training.take(np.flatnonzero(kept)), self.validation
-
-    def validation_of(self, seed: int) -> Dataset:
-        """Return the validation rows of one draw."""
-        return self.validation
-
-
-@dataclass(frozen=True)
-class RandomSplit:
-    """A fresh split for every draw: the first that a splitter makes."""
-
-    training: Dataset
-    splitter: Any
-
-    def split(self, seed: int) -> tuple[Dataset, Dataset]:
-        """Return the training and validation rows of one draw."""
-        train, test = self._rows(seed)
-        return self.training.take(train), self.training.take(test)
-
-    def validation_of(self, seed: int) -> Dataset:
-        """Return the validation rows of one draw."""
-        return self.training.take(self._rows(seed)[1])
-
-    def _rows(self, seed: int) -> tuple[Rows, Rows]:
-        splitter = copy.deepcopy(self.splitter)
-        splitter.random_state = seed
-        data, clusters = self.training, self.training.cohort.clusters
-        train, test = next(iter(splitter.split(data.X, data.y, clusters)))
-        _check_apart(
-            np.arange(len(data)) if clusters is None else clusters, train, test
-        )
-        return train, test
-
-
-Splits = FixedSplit | RandomSplit
+from ldasearch.search._dataset import Dataset
+from ldasearch.search._options import Options
+from ldasearch.search._plan import (
+    FixedSplit,
+    Random,
+    RandomSplit,
+    Rows,
+    Splits,
+    check_apart,
+)
+from ldasearch.search._training._seeding import is_shuffling_splitter
 
 
 def set_aside(
-    search: "LDASearchCV", data: Dataset, seed: int
+    options: Options, data: Dataset, seed: int
 ) -> tuple[Splits, Dataset | None]:
     """Set the audit rows aside, and return how draws share out the others."""
-    cv, cohort = search.cv, data.cohort
+    cv, cohort = options.cv, data.cohort
     rng = Random(derive_seed(seed, "audit"))
     everyone = np.arange(len(data))
     is_predefined = isinstance(cv, PredefinedSplit)
@@ -88,10 +35,10 @@ def set_aside(
         pool = everyone
 
     # Not by label: the audit's intervals take each group's rows to be a plain sample.
-    audit, rest = _sample(pool, search.audit_size, cohort.groups.codes, data, rng)
-    if search.audit_size:
+    audit, rest = _sample(pool, options.audit_size, cohort.groups.codes, data, rng)
+    if options.audit_size:
         _check_size("audit set", audit, "Raise audit_size, or set it to 0")
-    audit_set = data.take(audit) if search.audit_size else None
+    audit_set = data.take(audit) if options.audit_size else None
     if cv is not None and not is_predefined:
         return RandomSplit(data.take(rest), cv), audit_set
 
@@ -99,10 +46,10 @@ def set_aside(
         validation = rest
     else:
         strata = 2 * cohort.groups.codes + cohort.truth
-        validation, training = _sample(rest, search.validation_size, strata, data, rng)
+        validation, training = _sample(rest, options.validation_size, strata, data, rng)
     _check_size("validation set", validation, "Raise validation_size")
     _check_size("training set", training, "Lower audit_size or validation_size")
-    fixed = FixedSplit(data.take(training), data.take(validation), search.subsample)
+    fixed = FixedSplit(data.take(training), data.take(validation), options.subsample)
     return fixed, audit_set
 
 
@@ -167,13 +114,5 @@ def _predefined_rows(cv: PredefinedSplit, data: Dataset) -> tuple[Rows, Rows]:
         )
     train, test = next(cv.split())
     if data.cohort.clusters is not None:
-        _check_apart(data.cohort.clusters, train, test)
+        check_apart(data.cohort.clusters, train, test)
     return train, test
-
-
-def _check_apart(units: Rows, train: Rows, test: Rows) -> None:
-    if np.isin(units[test], units[train]).any():
-        raise ValueError(
-            "cv puts a row, or a cluster of groups, on both sides of a split. Use a "
-            "split that keeps each cluster on one side, such as GroupShuffleSplit."
-        )

@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from sklearn.dummy import DummyClassifier
@@ -12,24 +12,35 @@ from sklearn.frozen import FrozenEstimator
 from ldasearch.certificate._parts import Criteria
 from ldasearch.certificate._protocol import band_around, derive_seed
 from ldasearch.models._cutoff import with_cutoff
-from ldasearch.search._data import Dataset
-from ldasearch.search._describe import describe
-from ldasearch.search._draw import check_loss
-from ldasearch.search._plan import Plan, baseline_of, baseline_seeds
-from ldasearch.search._scoring import Evaluation, evaluate, finite, train
-from ldasearch.search._seeding import one_thread
-from ldasearch.search._splits import FixedSplit
+from ldasearch.search._cautions import caution
+from ldasearch.search._dataset import Dataset
+from ldasearch.search._options import Options
+from ldasearch.search._plan import FixedSplit, Plan, baseline_seeds
+from ldasearch.search._training._describe import describe
+from ldasearch.search._training._scoring import (
+    Evaluation,
+    check_loss,
+    evaluate,
+    finite,
+    train,
+)
+from ldasearch.search._training._seeding import one_thread
 
-if TYPE_CHECKING:
-    from ldasearch.search._search import LDASearchCV
+
+@dataclass(frozen=True)
+class Baseline:
+    """The fitted model to beat, and what it makes every draw meet."""
+
+    model: Any
+    criteria: Criteria
 
 
-def measure_baseline(search: "LDASearchCV", plan: Plan) -> tuple[Any, Criteria]:
-    """Return the fitted baseline and the criteria. None of its fits is a draw."""
-    given = search.selection_rate
+def measure_baseline(options: Options, plan: Plan) -> Baseline:
+    """Fit the baseline and fix the criteria. None of its fits is a draw."""
+    given = options.selection_rate
     share = None if given is None or isinstance(given, str) else float(given)
     with one_thread():
-        model, trials = _fit_and_evaluate(baseline_of(search), plan, share)
+        model, trials = _fit_and_evaluate(options.model_to_beat, plan, share)
         losses = [plan.measure(rows.cohort, each.decisions) for each, rows in trials]
     for loss in losses:
         check_loss(loss, "the baseline")
@@ -42,20 +53,20 @@ def measure_baseline(search: "LDASearchCV", plan: Plan) -> tuple[Any, Criteria]:
             "and that the validation set has both outcomes."
         )
     centre = selected if share is None else share
-    if centre in (0, 1) and (given is not None or search.rate_tolerance is not None):
+    if centre in (0, 1) and (given is not None or options.rate_tolerance is not None):
         raise ValueError(
             f"The baseline selects {'everybody' if centre else 'nobody'}, so it sets "
             "no share for draws to keep to. Set selection_rate to the share that you "
             "select, or use a better baseline (class_weight may help)."
         )
 
-    floor = score - float(search.tolerance)
-    if search.min_score is not None:
-        floor = float(search.min_score)
+    floor = score - float(options.tolerance)
+    if options.min_score is not None:
+        floor = float(options.min_score)
     criteria = Criteria(
-        scoring=_name(search.scoring),
+        scoring=_name(options.scoring),
         floor=finite(floor),
-        band=band_around(centre, search.rate_tolerance),
+        band=band_around(centre, options.rate_tolerance),
         selection_rate=None if given is None else centre,
         baseline_score=score,
         baseline_disparity=finite(np.mean(losses)),
@@ -63,13 +74,12 @@ def measure_baseline(search: "LDASearchCV", plan: Plan) -> tuple[Any, Criteria]:
         constant_clears_floor=bool(_best_constant(plan, trials[0][1]) >= floor),
     )
     if criteria.constant_clears_floor:
-        warnings.warn(
+        caution(
             f"A constant classifier would clear the floor of {floor:.4g}, so the floor "
             "does not keep out useless models. Use a scoring that a constant does "
-            "badly on, such as 'roc_auc' or 'balanced_accuracy', or a higher floor.",
-            stacklevel=4,
+            "badly on, such as 'roc_auc' or 'balanced_accuracy', or a higher floor."
         )
-    return model, criteria
+    return Baseline(model, criteria)
 
 
 def _fit_and_evaluate(

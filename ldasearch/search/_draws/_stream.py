@@ -19,9 +19,11 @@ from numpy.typing import NDArray
 from sklearn.utils.parallel import Parallel, delayed
 
 from ldasearch.certificate._parts import Criteria
-from ldasearch.search._draw import Result, is_machine_failure, run_draw
+from ldasearch.search._draws._draw import run_draw
+from ldasearch.search._draws._failures import is_machine_failure
 from ldasearch.search._plan import Plan
-from ldasearch.search._seeding import native_threads_limited
+from ldasearch.search._run import Result
+from ldasearch.search._training._seeding import native_threads_limited
 
 MAX_ATTEMPTS = 4
 
@@ -113,7 +115,7 @@ class Stream:
 
     def _on_dask(self, backend: Any, tasks: Iterable[Task]) -> Results:
         # Not through joblib, which waits for ever on a task whose workers all died.
-        from ldasearch.search._dask import map_in_order
+        from ldasearch.search._draws._dask import map_in_order
 
         token, packed = self._parcel
         work = functools.partial(_work, token)

@@ -1,7 +1,7 @@
 """The parts of a certificate that describe the winner, the procedure and the data."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +17,14 @@ from ldasearch.disparity._intervals import standard_error
 from ldasearch.models._forwarding import takes_groups
 from ldasearch.models._mask import RandomFeatureMask
 from ldasearch.models._reduction import ReductionClassifier
-from ldasearch.search._data import Dataset
-from ldasearch.search._describe import describe
-from ldasearch.search._draw import Outcome, checksum
-from ldasearch.search._plan import Plan, baseline_of
-from ldasearch.search._protected import protected_features
-from ldasearch.search._scoring import decide, finite
-from ldasearch.search._seeding import parts, seed_names
-from ldasearch.search._splits import FixedSplit
-
-if TYPE_CHECKING:
-    from ldasearch.search._search import LDASearchCV
+from ldasearch.search._auditing._protected import protected_features
+from ldasearch.search._dataset import Dataset
+from ldasearch.search._history import Outcome
+from ldasearch.search._options import Options
+from ldasearch.search._plan import FixedSplit, Plan
+from ldasearch.search._training._describe import describe
+from ldasearch.search._training._scoring import checksum, decide, finite
+from ldasearch.search._training._seeding import parts, seed_names
 
 _SETTINGS = (
     "selection_rate",
@@ -96,7 +93,7 @@ def _fitted_parts(model: Any) -> Iterator[Any]:
             yield from _fitted_parts(state.get(name))
 
 
-def describe_procedure(search: "LDASearchCV", plan: Plan, data: Dataset) -> Procedure:
+def describe_procedure(options: Options, plan: Plan, data: Dataset) -> Procedure:
     """Say how draws are made, and what they get to know of the groups."""
     variants = list(plan.recipe.variants())
     seeded = {
@@ -107,15 +104,15 @@ def describe_procedure(search: "LDASearchCV", plan: Plan, data: Dataset) -> Proc
     varied = [f"the seed of {name}" for name in seeded]
     if not isinstance(plan.splits, FixedSplit):
         varied.append("the split into training and validation rows")
-    elif search.subsample < 1:
-        varied.append(f"the {100 * search.subsample:g}% of the training rows used")
+    elif options.subsample < 1:
+        varied.append(f"the {100 * options.subsample:g}% of the training rows used")
     sampled = sorted({name for space in plan.recipe.spaces for name in space})
     return Procedure(
-        estimator=describe(search.estimator),
-        param_distributions=describe(search.param_distributions) if sampled else None,
-        baseline=describe(baseline_of(search)),
+        estimator=describe(options.estimator),
+        param_distributions=describe(options.param_distributions) if sampled else None,
+        baseline=describe(options.model_to_beat),
         varied=(*varied, *(f"the parameter {name}" for name in sampled)),
-        settings={name: describe(getattr(search, name)) for name in _SETTINGS},
+        settings={name: describe(getattr(options, name)) for name in _SETTINGS},
         trained_on_groups=any(map(takes_groups, variants))
         or any("sensitive_features" in name for name in data.fit_params),
         protected_features=protected_features(data.X, data.cohort.groups),

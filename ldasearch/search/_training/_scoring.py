@@ -1,6 +1,7 @@
 """Fit one model, and measure it on held-out rows."""
 
 import functools
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from ldasearch.models._cutoff import (
     with_cutoff,
 )
 from ldasearch.models._forwarding import declines_sample_weight, fit_model, takes_groups
-from ldasearch.search._data import Dataset
+from ldasearch.search._dataset import Dataset
 
 
 @dataclass(frozen=True)
@@ -114,3 +115,18 @@ class _Answered:
 def finite(value: Any) -> float | None:
     """Return a number as it is recorded: None if it is undefined."""
     return float(value) if np.isfinite(value) else None
+
+
+def checksum(decisions: NDArray[np.bool_]) -> int:
+    """Return a number that tells one set of decisions from another."""
+    return zlib.crc32(np.packbits(decisions).tobytes())
+
+
+def check_loss(loss: float, source: str) -> None:
+    """Refuse a loss that the stopping rules do not cover. NaN is only a rejection."""
+    if loss < 0 or loss > 1:
+        raise ValueError(
+            f"The disparity function gave {loss} for {source}, and the bound holds "
+            "only for values in [0, 1]. Clip a signed gap at 0, and divide a "
+            "percentage by 100."
+        )

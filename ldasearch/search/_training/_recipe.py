@@ -13,7 +13,7 @@ from sklearn.model_selection import ParameterSampler
 from ldasearch.certificate._protocol import derive_seed
 from ldasearch.models._forwarding import last_step
 from ldasearch.models._reduction import ReductionClassifier, adapt_reduction
-from ldasearch.search._seeding import is_seed, prepare
+from ldasearch.search._training._seeding import is_seed, prepare
 
 _MAX_VARIANTS = 200
 

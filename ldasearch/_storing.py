@@ -1,0 +1,118 @@
+"""Keep things on disk: versioned JSON, whole files, and folders with one writer."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from filelock import FileLock, Timeout
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Format:
+    """JSON that states its version. `subject` starts a message, `remedy` ends one."""
+
+    subject: str
+    version: int
+    tag: str | None = None
+    remedy: str = "Use an unedited copy."
+    error: type[Exception] = ValueError
+
+    def write(self, record: Any, indent: int | None = None) -> str:
+        """Return a record as text. It may state an earlier version of its own."""
+        header = {"format": self.tag} if self.tag else {}
+        fields = {"format_version": self.version} | msgspec.to_builtins(record)
+        return json.dumps(header | fields, indent=indent, allow_nan=False)
+
+    def read(self, text: str | bytes, kind: type[T]) -> T:
+        """Return the record, if no version needs more than its fields' defaults."""
+        return self.convert(self.parse(text)[1], kind)
+
+    def parse(self, text: str | bytes) -> tuple[int, dict[str, Any]]:
+        """Return the version and the fields."""
+        try:
+            fields = json.loads(
+                text.removeprefix("\ufeff") if isinstance(text, str) else text,
+                object_pairs_hook=_unique_keys,
+                parse_constant=_finite,
+                parse_float=_finite,
+            )
+        except (ValueError, RecursionError) as error:
+            raise self._damaged(f"it is not valid JSON ({error})") from None
+        if not isinstance(fields, dict) or fields.pop("format", None) != self.tag:
+            kind = (self.tag or "ldasearch-record").replace("-", " ")
+            raise self._damaged(f"it is not an {kind}")
+        return self.check_version(fields.pop("format_version", None)), fields
+
+    def convert(self, fields: dict[str, Any], kind: type[T]) -> T:
+        """Return the fields as a dataclass, checking the type of each."""
+        try:
+            return msgspec.convert(fields, kind)
+        except msgspec.ValidationError as error:
+            raise self._damaged(str(error)) from None
+
+    def check_version(self, found: Any) -> int:
+        """Refuse what a later release wrote."""
+        if type(found) is not int or not 1 <= found <= self.version:
+            raise self.error(
+                f"{self.subject} has format version {found!r}, and this release reads "
+                f"up to {self.version}. Upgrade ldasearch to open it."
+            )
+        return found
+
+    def _damaged(self, cause: str) -> Exception:
+        return self.error(f"{self.subject} is damaged: {cause}. {self.remedy}")
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    # Otherwise a person could read one value and `verify` check another.
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        raise ValueError("an object has the same key twice")
+    return fields
+
+
+def _finite(text: str) -> float:
+    if not abs(value := float(text)) < float("inf"):
+        raise ValueError(f"{text} is not a finite number")
+    return value
+
+
+def write_files(contents: Mapping[Path, bytes]) -> None:
+    """Put all the files on disk under other names, then rename them in order."""
+    drafts = {path: path.with_name(f".{path.name}.partial") for path in contents}
+    try:
+        for path, draft in drafts.items():
+            draft.unlink(missing_ok=True)
+            with draft.open("xb") as file:
+                file.write(contents[path])
+                file.flush()
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()
+
+
+@contextmanager
+def locked(folder: Path, check: Callable[[], T], busy: Exception) -> Iterator[T]:
+    """Hold a folder that passes `check`, or raise `busy` if someone else holds it."""
+    # Once before the lock, which makes a file, and again in case of a race for it.
+    check()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / ".lock", timeout=0).acquire()
+    except Timeout:
+        raise busy from None
+    with lock:
+        yield check()

@@ -1,0 +1,1 @@
+"""After the last draw: the audit, the certificate, and the replay of one."""

@@ -1,0 +1,75 @@
+"""The arguments of `fit`, kept together row by row."""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils import _safe_indexing
+
+from ldasearch.disparity._cohort import Cohort
+from ldasearch.models._hashing import digest
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Some rows of the data, with everything that goes with them."""
+
+    X: Any
+    y: NDArray[Any]
+    cohort: Cohort
+    classes: NDArray[Any]
+    pos_label: Any
+    fit_params: dict[str, Any]
+    score_params: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: NDArray[np.intp]) -> "Dataset":
+        """Return a copy of some of the rows."""
+
+        def sliced(params: dict[str, Any]) -> dict[str, Any]:
+            return {
+                name: _safe_indexing(value, rows)
+                if count_rows(value) == len(self)
+                else value
+                for name, value in params.items()
+            }
+
+        return replace(
+            self,
+            X=_take(self.X, rows),
+            y=self.y[rows],
+            cohort=self.cohort.take(rows),
+            fit_params=sliced(self.fit_params),
+            score_params=sliced(self.score_params),
+        )
+
+    def features(self) -> Any:
+        """Return a copy of `X`, which a model may alter without harm to the next."""
+        return self.X.copy() if hasattr(self.X, "copy") else copy.copy(self.X)
+
+    @cached_property
+    def hash(self) -> str:
+        """The SHA-256 of the features, labels, groups, weights and clusters."""
+        cohort = self.cohort
+        names = np.array(cohort.groups.names, dtype=object)
+        return digest(
+            self.X, self.y, names, cohort.groups.codes, cohort.weights, cohort.clusters
+        )
+
+
+def _take(X: Any, rows: NDArray[np.intp]) -> Any:
+    if type(X) is np.ndarray and X.flags.c_contiguous:
+        return X.take(rows, axis=0)  # Twice as fast as indexing.
+    return _safe_indexing(X, rows)
+
+
+def count_rows(value: Any) -> int | None:
+    """Return the number of rows of a value, if it has any."""
+    if shape := getattr(value, "shape", None):
+        return int(shape[0])
+    return len(value) if isinstance(value, list | tuple) else None

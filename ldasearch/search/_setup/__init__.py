@@ -1,0 +1,1 @@
+"""Before the first draw: check the data, split the rows, measure the baseline."""

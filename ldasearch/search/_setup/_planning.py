@@ -1,0 +1,48 @@
+"""Make the plan of a search from its options and its data."""
+
+from functools import partial
+from typing import Any
+
+from sklearn import get_config
+from sklearn.metrics import get_scorer
+
+from ldasearch.search._dataset import Dataset
+from ldasearch.search._options import Options
+from ldasearch.search._plan import Plan
+from ldasearch.search._setup._objective import fix_objective
+from ldasearch.search._setup._preflight import (
+    check_estimator_argument,
+    check_frozen_labels,
+    check_model,
+    check_sampling,
+    ranks_by_scores,
+)
+from ldasearch.search._setup._splits import set_aside
+from ldasearch.search._training._recipe import Recipe
+
+
+def make_plan(
+    options: Options, data: Dataset, seed: int
+) -> tuple[Plan, Dataset | None]:
+    """Check the models, split the rows and fix the objective; return the audit set."""
+    scorer = None if options.scoring is None else get_scorer(options.scoring)
+    recipe = _check_models(options, data, scorer)
+    splits, audit_set = set_aside(options, data, seed)
+    measure, objective = fix_objective(options, splits, seed)
+    plan = Plan(seed, recipe, splits, measure, objective, scorer, get_config())
+    return plan, audit_set
+
+
+def _check_models(options: Options, data: Dataset, scorer: Any) -> Recipe:
+    check_estimator_argument("estimator", options.estimator)
+    check_estimator_argument("baseline", options.model_to_beat)
+    recipe = Recipe.of(options.estimator, options.param_distributions, data.pos_label)
+    check_sampling(recipe)
+    weighted, share = data.cohort.weights is not None, options.selection_rate
+    check = partial(check_model, weighted=weighted, is_ranked=ranks_by_scores(scorer))
+    for model in recipe.variants():
+        check(model, role="estimator", has_cutoff=share is not None)
+    baseline = recipe.baseline(options.model_to_beat, 0)
+    check(baseline, role="baseline", has_cutoff=share not in (None, "baseline"))
+    check_frozen_labels(baseline, data.classes.tolist())
+    return recipe

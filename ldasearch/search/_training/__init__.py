@@ -1,0 +1,1 @@
+"""From a seed to a fitted and scored model, for the baseline and for every draw."""
