@@ -11,7 +11,8 @@ FORMAT = Format(
     "The certificate",
     version=1,
     tag="ldasearch-certificate",
-    remedy="Pass the whole, unedited text that Certificate.to_json() wrote.",
+    remedy="Pass the whole, unedited text that Certificate.to_json() wrote, not the "
+    "name of a file.",
 )
 
 # Room for about two million draws.

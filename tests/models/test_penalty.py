@@ -334,7 +334,7 @@ def test_a_saved_model_decides_alike_and_holds_no_rows_or_groups():
         ({}, {"y": [0, 1, 1]}, "X has 4 rows but y has 3"),
         ({}, {"sample_weight": [1, 1]}, "one value for each of the 4 rows"),
         ({}, {"sample_weight": [1, 1, 1, -1]}, "must not be negative"),
-        ({}, {"sample_weight": [1, 1, 1, np.nan]}, "sample_weight contains NaN"),
+        ({}, {"sample_weight": [1, 1, 1, np.nan]}, "got nan at position 3"),
         ({}, {"sample_weight": [0, 1, 1, 1]}, "zero for every row of one class"),
         ({}, {"last__sample_weight": [1] * 4}, "Pass sample_weight instead"),
     ],

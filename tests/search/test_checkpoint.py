@@ -174,12 +174,12 @@ def test_the_folder_of_another_search_is_refused_and_untouched(change, name, fol
     ("name", "text", "message"),
     [
         ("notes.txt", "mine", "holds other files"),
-        ("search.json", '{"query": "mine"}', "not written by ldasearch"),
+        ("search.json", '{"query": "mine"}', "not an ldasearch history"),
         ("search.json", '{"form', "Cannot read search.json"),
         (
             "search.json",
             '{"format": "ldasearch-history", "format_version": 99}',
-            "version 99.*upgrade",
+            "version 99.*Upgrade",
         ),
     ],
 )
