@@ -16,7 +16,7 @@ from ldasearch.stopping._search_stopper import SearchStopper
 DELTA = 0.05
 HORIZON = 100
 
-_GAP = Measure("gap", groups=(0, 1))
+_GAP = Measure.between("gap", groups=(0, 1))
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def audit_level(stopper: SearchStopper, looks: int) -> float:
 def measure_of(objective: Objective) -> Measure:
     """Return a built-in objective as a measure over its groups, coded in order."""
     groups, reference = objective.groups, objective.reference_group
-    return Measure(
+    return Measure.between(
         objective.measure,
         tuple(range(len(groups))),
         None if reference is None else groups.index(reference),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -173,9 +172,8 @@ def _model_claims(c: Record, model: ModelAudit, audit: Audit) -> Iterator[Claim]
     yield "disparity", model.disparity, measure.of_tally(tally)
     others = [g for g in model.groups if g.n_rows and g.name not in c.objective.groups]
     tallies = [*tally, *(_tally(group, c.data.weighted) for group in others)]
-    overall = replace(measure, groups=tuple(range(len(tallies)))).of_tally(
-        np.array(tallies)
-    )
+    everyone = measure.between(measure.name, range(len(tallies)), measure.reference)
+    overall = everyone.of_tally(np.array(tallies))
     yield "disparity over all groups", model.disparity_all_groups, overall
     if audit.exact:
         interval = exact_range(measure, tally, audit.alpha)

@@ -1,12 +1,16 @@
 """What is known about a set of rows besides their features."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ldasearch.disparity._groups import Groups
+
+# The outcome of a row that has none, after 0 and 1 for unfavourable and favourable.
+NO_OUTCOME = 2
 
 
 def divide(numerator: ArrayLike, denominator: ArrayLike) -> NDArray[np.float64]:
@@ -15,17 +19,25 @@ def divide(numerator: ArrayLike, denominator: ArrayLike) -> NDArray[np.float64]:
     return np.asarray(numerator) / np.where(denominator > 0, denominator, np.nan)
 
 
+def selection_rates(tally: NDArray[Any]) -> NDArray[np.float64]:
+    """Return the share selected in each group of a tally; NaN for an empty one."""
+    by_decision = tally.sum(axis=1)
+    return divide(by_decision[:, 1], by_decision.sum(axis=1))
+
+
 @dataclass(frozen=True)
 class Cohort:
-    """The outcome, group, weight and cluster of each row.
+    """The outcome, groups, weight and cluster of each row.
 
-    Here and in every array of decisions, True is the favourable outcome.
+    Here and in every array of decisions, True is the favourable outcome. Where
+    `has_outcome` is False, as for a declined applicant, `truth` is False too.
     """
 
     truth: NDArray[np.bool_]
     groups: Groups
     weights: NDArray[np.float64] | None = None
     clusters: NDArray[np.intp] | None = None
+    has_outcome: NDArray[np.bool_] | None = None
 
     def __len__(self) -> int:
         return len(self.truth)
@@ -33,39 +45,79 @@ class Cohort:
     @property
     def is_simple(self) -> bool:
         """Whether the rows are a plain sample, so that exact intervals apply."""
-        return self.weights is None and self.clusters is None
+        return self.is_simple_for(()) and self.groups.certain
+
+    def is_simple_for(self, codes: Iterable[int]) -> bool:
+        """Whether exact intervals apply to the rates of these groups."""
+        return (
+            self.weights is None
+            and self.clusters is None
+            and all(self.groups.partition_of(code).certain for code in codes)
+        )
+
+    @property
+    def outcomes(self) -> NDArray[np.int8]:
+        """For each row 0, 1 if its outcome is favourable, or `NO_OUTCOME`."""
+        outcomes = self.truth.astype(np.int8)
+        if self.has_outcome is not None:
+            outcomes[~self.has_outcome] = NO_OUTCOME
+        return outcomes
 
     def take(self, rows: NDArray[Any]) -> "Cohort":
         """Return the cohort of some of the rows."""
         return Cohort(
             self.truth[rows],
-            replace(self.groups, codes=self.groups.codes[rows]),
+            self.groups.take(rows),
             None if self.weights is None else self.weights[rows],
             None if self.clusters is None else self.clusters[rows],
+            None if self.has_outcome is None else self.has_outcome[rows],
         )
 
+    def with_outcomes(self) -> "Cohort":
+        """Return the cohort of the rows that have an outcome."""
+        if self.has_outcome is None:
+            return self
+        rest = self.take(np.flatnonzero(self.has_outcome))
+        return Cohort(rest.truth, rest.groups, rest.weights, rest.clusters)
+
     def share(self, condition: NDArray[np.bool_]) -> float:
-        """Return the weighted share of all rows that meet a condition."""
+        """Return the weighted share of all rows that meet a condition, or NaN."""
+        if not (len(self) if self.weights is None else self.weights.any()):
+            return np.nan
         return float(np.average(condition, weights=self.weights))
 
     def tally(self, decisions: NDArray[np.bool_]) -> NDArray[np.float64]:
-        """Return the weight of the rows at ``[group, truth, decision]``."""
-        return self._bincount(decisions, self.weights)
+        """Return the weight of the rows at ``[group, outcome, decision]``.
 
-    def count(self, decisions: NDArray[np.bool_]) -> NDArray[np.int64]:
-        """Return the number of rows with any weight at ``[group, truth, decision]``."""
+        A row counts by its chance of being in the group. There is a third outcome
+        only if `has_outcome` is given.
+        """
+        return self._add_up(decisions, self.weights)
+
+    def count(self, decisions: NDArray[np.bool_]) -> NDArray[Any]:
+        """Return the `tally` with a weight of 1 for each row that has any.
+
+        The counts are integers if the groups are certain.
+        """
         present = None if self.weights is None else self.weights > 0
-        return self._bincount(decisions, present).astype(np.int64)
+        counts = self._add_up(decisions, present)
+        return counts.astype(np.int64) if self.groups.certain else counts
 
     def selection_rates(self, decisions: NDArray[np.bool_]) -> NDArray[np.float64]:
         """Return the weighted share selected in each group; NaN for an empty one."""
-        by_decision = self.tally(decisions).sum(axis=1)
-        return divide(by_decision[:, 1], by_decision.sum(axis=1))
+        return selection_rates(self.tally(decisions))
 
-    def _bincount(
+    def _add_up(
         self, decisions: NDArray[np.bool_], weights: NDArray[Any] | None
     ) -> NDArray[np.float64]:
-        # Unknown groups, coded -1, fall into the first four cells, which are dropped.
-        cells = 4 * (self.groups.codes + 1) + 2 * self.truth + decisions
-        totals = np.bincount(cells, weights, minlength=4 * len(self.groups.names) + 4)
-        return totals[4:].reshape(-1, 2, 2).astype(float)
+        members = self.groups.membership
+        shape = (members.shape[1], 2 if self.has_outcome is None else 3, 2)
+        repeats = np.diff(members.indptr)
+        cells = members.indices.astype(np.intp)
+        cells *= shape[1] * 2
+        cells += np.repeat(2 * self.outcomes + decisions, repeats)
+        amounts = members.data
+        if weights is not None:
+            amounts = amounts * np.repeat(weights, repeats)
+        totals = np.bincount(cells, amounts, minlength=np.prod(shape))
+        return totals.reshape(shape).astype(float)

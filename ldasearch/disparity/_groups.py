@@ -1,43 +1,168 @@
-"""Turn ``sensitive_features`` into one integer code per row."""
+"""Turn ``sensitive_features`` into each row's chance of being in each group."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
-# Room for the states of a country, but not for ages in years.
-MAX_VALUES_PER_COLUMN = 64
-MAX_GROUPS = 128
+from ldasearch.disparity._attribute import Attribute, check_attributes
+from ldasearch.disparity._columns import check_length, columns_of, read_table
+from ldasearch.disparity._comparisons import Comparison, compare_groups, qualified
+from ldasearch.disparity._labels import (
+    MAX_VALUES_PER_COLUMN,
+    Coded,
+    as_name,
+    in_order,
+    intersect,
+    read_labels,
+)
+from ldasearch.disparity._probabilities import read_probabilities
+
+__all__ = ["MAX_VALUES_PER_COLUMN", "Groups", "Partition", "as_name", "encode_groups"]
 
 
 @dataclass(frozen=True)
-class Groups:
-    """The group of each row.
+class Partition:
+    """The groups of one attribute.
 
     Attributes
     ----------
-    codes : ndarray of int
-        Each row's position in `labels`, or -1 if its group is unknown.
-    labels : tuple
-        Each group's value as it was given; its name, for an intersection.
-    names : tuple of str
-        Each group as text.
+    attribute : Attribute or None
+        None if the groups were given without one.
+    groups : tuple of int
+        Their codes, which are consecutive.
+    reference : int or None
+        The code of the reference group.
+    certain : bool
+        Whether every probability is 0 or 1, as with labels.
     columns : tuple of str
-        The names of the columns that the groups came from, if they had any.
+        The names of the columns that they came from, if those had any.
     """
 
-    codes: NDArray[np.intp]
-    labels: tuple[Any, ...]
-    names: tuple[str, ...]
+    attribute: Attribute | None
+    groups: tuple[int, ...]
+    reference: int | None
+    certain: bool
     columns: tuple[str, ...]
 
+    @property
+    def name(self) -> str:
+        """The attribute's name, or nothing."""
+        return "" if self.attribute is None else self.attribute.name
+
+    @property
+    def has_probabilities(self) -> bool:
+        """Whether the groups were given as probabilities, if only of 0 and 1."""
+        return self.attribute is not None and self.attribute.probabilities is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The groups of each row, under one attribute or several.
+
+    A group's *code* is its column in `membership`. The rows can be sliced like an
+    array's, so that this passes through any estimator that splits its metadata.
+
+    Attributes
+    ----------
+    membership : sparse array of shape (n_rows, n_groups)
+        The chance that each row is in each group: 0 or 1, for labels.
+    known : ndarray of bool, of shape (n_rows, n_partitions)
+        Whether each row has a label, or probabilities, under each attribute.
+    labels : tuple
+        Each group's value as it was given; its name, for an intersection.
+    partitions : tuple of Partition
+        One for each attribute.
+    comparisons : tuple of Comparison
+        The comparisons that are wanted among the groups.
+    """
+
+    membership: sparse.csr_array
+    known: NDArray[np.bool_]
+    labels: tuple[Any, ...]
+    partitions: tuple[Partition, ...]
+    comparisons: tuple[Comparison, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each group as text, after the name of its attribute if it has one."""
+        return tuple(
+            qualified(partition.name, as_name(self.labels[code]))
+            for partition in self.partitions
+            for code in partition.groups
+        )
+
+    @property
+    def attributes(self) -> tuple[Attribute, ...] | None:
+        """The attributes, or None if the groups were given without any."""
+        return tuple(p.attribute for p in self.partitions if p.attribute) or None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the columns that were read."""
+        return tuple(dict.fromkeys(c for p in self.partitions for c in p.columns))
+
+    @property
+    def certain(self) -> bool:
+        """Whether every probability is 0 or 1."""
+        return all(partition.certain for partition in self.partitions)
+
+    @property
+    def n_unknown(self) -> int:
+        """The number of rows whose group is unknown under some attribute."""
+        return int(np.sum(~self.known.all(axis=1)))
+
+    @property
+    def codes(self) -> NDArray[np.intp]:
+        """A number for each of `values`, or -1 for None."""
+        return self._coded[0]
+
+    @property
+    def strata(self) -> NDArray[np.intp]:
+        """What a split is stratified by: nothing, where attributes cut across."""
+        return np.zeros(len(self), np.intp) if self.attributes else self.codes
+
+    @property
+    def hashed(self) -> tuple[Any, ...]:
+        """The tables that stand for the groups in the hash of the data."""
+        names = np.array(self.names, dtype=object)
+        if self.attributes:
+            return names, self.membership, self.known
+        return names, self.codes
+
     def values(self) -> NDArray[np.object_]:
-        """Return each row's label, or None if its group is unknown."""
-        return np.fromiter([*self.labels, None], dtype=object)[self.codes]
+        """Return each row's label, or None; for several attributes, all its labels."""
+        codes, labels = self._coded
+        return np.fromiter([*labels, None], dtype=object)[codes]
+
+    def of(self, partition: Partition) -> sparse.csr_array:
+        """Return the columns of `membership` that belong to one attribute."""
+        if len(self.partitions) == 1:
+            return self.membership
+        return self.membership[:, partition.groups[0] : partition.groups[-1] + 1]
+
+    def codes_in(self, partition: Partition) -> NDArray[np.intp]:
+        """Return each row's position among a certain attribute's groups, or -1."""
+        if not partition.certain:
+            raise ValueError(
+                f"The attribute {partition.name!r} is known only as probabilities, and "
+                "this estimator needs a label for each row. GapPenalizedClassifier "
+                "takes probabilities; rounding them to labels would distort the gaps."
+            )
+        members = self.of(partition)
+        codes = np.full(len(self), -1, dtype=np.intp)
+        codes[np.diff(members.indptr) > 0] = members.indices
+        return codes
+
+    def partition_of(self, code: int) -> Partition:
+        """Return the attribute that a group belongs to."""
+        return next(each for each in self.partitions if code in each.groups)
 
     def find(self, reference_group: Any) -> int:
         """Return the code of a label, a tuple of labels or a group's name."""
@@ -49,123 +174,173 @@ class Groups:
             )
         return self.names.index(name)
 
+    def with_reference(self, reference_group: Any) -> "Groups":
+        """Return groups that have no attribute, compared with one of them or none."""
+        if reference_group is None:
+            return self
+        (partition,), reference = self.partitions, self.find(reference_group)
+        return replace(
+            self,
+            partitions=(replace(partition, reference=reference),),
+            comparisons=compare_groups("", dict(enumerate(self.names)), reference),
+        )
 
-def as_name(label: Any) -> str:
-    """Write a label as text, alike for 1 and for the 1.0 that a NaN makes of it."""
-    if isinstance(label, tuple | list):
-        return " & ".join(as_name(part) for part in label)
-    if isinstance(label, float | np.floating) and float(label).is_integer():
-        return str(int(label))
-    return str(label)
+    def take(self, rows: Any) -> "Groups":
+        """Return the groups of some of the rows."""
+        return replace(self, membership=self.membership[rows], known=self.known[rows])
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (len(self),)
+
+    def __len__(self) -> int:
+        return len(self.known)
+
+    def __getitem__(self, key: Any) -> Any:
+        rows = np.arange(len(self))[key]
+        return self.take(rows) if rows.ndim else self.take([int(rows)]).values()[0]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.values())
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
+        return np.asarray(self.values(), dtype=dtype)
+
+    @cached_property
+    def _coded(self) -> Coded:
+        encoded = [
+            (self.codes_in(each), [self.labels[code] for code in each.groups])
+            for each in self.partitions
+        ]
+        return encoded[0] if len(encoded) == 1 else intersect(encoded, "the attributes")
 
 
-def encode_groups(sensitive_features: Any, X: Any) -> Groups:
+class _Reading(NamedTuple):
+    """One attribute's part of a `Groups`."""
+
+    membership: sparse.csr_array
+    known: NDArray[np.bool_]
+    labels: list[Any]
+    certain: bool
+    columns: tuple[str, ...]
+
+
+def encode_groups(
+    sensitive_features: Any, X: Any, attributes: Any = None, *, rows_of: str = "X"
+) -> Groups:
     """Check `sensitive_features` against the rows of `X`, and encode it.
 
-    Several columns give their intersections. A row with None, NaN or blank text in
-    any of them has an unknown group.
+    With no `attributes`, all its columns are labels, and several give their
+    intersections. It may also be what this function returned before. Errors call
+    `X` by the name `rows_of`.
     """
-    if sensitive_features is None:
-        raise ValueError(
-            "sensitive_features is required: pass each row's group, as in "
-            "fit(X, y, sensitive_features=race). In a Pipeline without metadata "
-            "routing, prefix it with the step's name and two underscores."
-        )
-    table, columns = _as_table(sensitive_features)
-    _check_alignment(sensitive_features, len(table), X)
+    attributes = check_attributes(attributes)
+    if isinstance(sensitive_features, Groups):
+        groups = sensitive_features
+        check_length(len(groups), X, rows_of)
+        if attributes in (None, groups.attributes):
+            return groups
+        return _assemble(attributes, [_read_again(groups, a) for a in attributes])
 
-    encoded = [_encode_column(column) for _, column in table.items()]
-    codes, labels = encoded[0] if len(encoded) == 1 else _intersect(encoded)
-    names = tuple(as_name(label) for label in labels)
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(
-            f"Different values of sensitive_features read the same: {repeated}. "
-            "Convert the column to one type, or rename the groups."
-        )
-    return Groups(codes, tuple(labels), names, columns)
+    table, is_named = read_table(sensitive_features, X, rows_of)
+    if attributes is None:
+        return _assemble([None], [_read_labels(table, "sensitive_features", is_named)])
+    if not is_named and table.shape[1] == len(attributes) == 1:
+        # A lone column with no name can only be the one that is meant.
+        table = table.set_axis(attributes[0].sources[:1], axis=1)
+    return _assemble(attributes, [_read(table, each) for each in attributes])
 
 
-def _as_table(features: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    if isinstance(features, pd.Series):
-        names = () if features.name is None else (features.name,)
-        return features.to_frame(), tuple(map(str, names))
-    if isinstance(features, pd.DataFrame):
-        table, names = features, tuple(features.columns)
-    elif isinstance(features, Mapping):
-        table = pd.DataFrame({key: list(column) for key, column in features.items()})
-        names = tuple(features)
-    elif hasattr(features, "columns"):
-        return _as_table({name: features[name].to_list() for name in features.columns})
-    else:
-        # As objects, or NumPy would turn a NaN among strings into the group "nan".
-        values = np.asanyarray(features, dtype=object)
-        if values.ndim not in (1, 2):
+def _read(table: pd.DataFrame, attribute: Attribute) -> _Reading:
+    table, subject = columns_of(table, attribute), f"the attribute {attribute.name!r}"
+    if attribute.probabilities is None:
+        reading = _read_labels(table, subject, is_named=True)
+        if not reading.labels:
             raise ValueError(
-                "sensitive_features must hold a group for each row, as one column or "
-                f"several, got {type(features).__name__} with {values.ndim} "
-                "dimensions. To use a column of X, pass the column and not its name."
+                f"The group of every row is unknown under {subject}. Check its "
+                f"columns, {list(reading.columns)}."
             )
-        table = pd.DataFrame(values, dtype=object)
-        names = tuple(filter(None, [getattr(features, "name", None)]))
-    if table.shape[1] == 0:
-        raise ValueError("sensitive_features has no columns; pass at least one.")
-    return table, tuple(map(str, names))
+        return reading
+
+    values, known = read_probabilities(table, subject)
+    # Sorted as labels are, so that one-hot columns give the very same search.
+    given = list(attribute.probabilities)
+    labels = in_order(given)
+    membership = sparse.csr_array(values[:, [given.index(each) for each in labels]])
+    certain = bool((membership.data == 1).all())
+    return _Reading(membership, known, labels, certain, tuple(map(str, table.columns)))
 
 
-def _check_alignment(features: Any, length: int, X: Any) -> None:
-    n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
-    if length != n_rows:
-        raise ValueError(
-            f"sensitive_features has {length} rows but X has {n_rows}. Pass one group "
-            "for each row of X, in the same order."
+def _read_labels(table: pd.DataFrame, subject: str, is_named: bool) -> _Reading:
+    codes, labels = read_labels(table, subject)
+    known = codes >= 0
+    starts = np.concatenate([[0], np.cumsum(known)])
+    membership = sparse.csr_array(
+        (np.ones(starts[-1]), codes[known].astype(np.int32), starts.astype(np.int32)),
+        shape=(len(codes), len(labels)),
+    )
+    columns = tuple(map(str, table.columns)) if is_named else ()
+    return _Reading(membership, known, labels, True, columns)
+
+
+def _read_again(groups: Groups, attribute: Attribute) -> _Reading:
+    for position, each in enumerate(groups.partitions):
+        same = each.attribute or Attribute(attribute.name, columns=each.columns or None)
+        if (same.sources, same.probabilities) == (
+            attribute.sources,
+            attribute.probabilities,
+        ):
+            labels = [groups.labels[code] for code in each.groups]
+            known = groups.known[:, position]
+            return _Reading(groups.of(each), known, labels, each.certain, each.columns)
+    raise ValueError(
+        f"{attribute!r} is not among the attributes of the search, "
+        f"{list(groups.attributes or ())}. Add it there; an estimator inside a search "
+        "needs no attributes of its own."
+    )
+
+
+def _assemble(
+    attributes: Sequence[Attribute | None], readings: list[_Reading]
+) -> Groups:
+    labels: list[Any] = []
+    partitions, comparisons = [], []
+    for attribute, reading in zip(attributes, readings, strict=True):
+        names = dict(enumerate(map(as_name, reading.labels), start=len(labels)))
+        reference, focus = _choices(attribute, names)
+        partition = Partition(
+            attribute, tuple(names), reference, reading.certain, reading.columns
         )
-    if not all(isinstance(each, pd.Series | pd.DataFrame) for each in (features, X)):
-        return
-    ours, theirs = features.index, X.index
-    if not ours.equals(theirs) and Counter(ours) == Counter(theirs):
+        labels += reading.labels
+        partitions.append(partition)
+        comparisons += compare_groups(partition.name, names, reference, focus)
+
+    parts = [reading.membership for reading in readings]
+    groups = Groups(
+        parts[0] if len(parts) == 1 else sparse.csr_array(sparse.hstack(parts, "csr")),
+        np.column_stack([reading.known for reading in readings]),
+        tuple(labels),
+        tuple(partitions),
+        tuple(comparisons),
+    )
+    if repeated := [name for name, n in Counter(groups.names).items() if n > 1]:
         raise ValueError(
-            "The index of sensitive_features has the same labels as that of X in "
-            "another order, and rows are matched by position. Pass "
-            "sensitive_features.loc[X.index] to match by label, or "
-            "sensitive_features.to_numpy() to match by position."
+            f"Groups of different attributes read the same: {repeated}. Rename one of "
+            "the attributes."
         )
+    return groups
 
 
-def _encode_column(column: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
-    codes, uniques = pd.factorize(column)
-    values = list(uniques.tolist())
-    if len(values) > MAX_VALUES_PER_COLUMN:
-        raise ValueError(
-            f"A column of sensitive_features has {len(values):,} distinct values, and "
-            f"the limit is {MAX_VALUES_PER_COLUMN}. If it is an age or another number, "
-            "put it into bins first, for example with pandas.cut; if it is an id, "
-            "pass the column of groups instead."
-        )
-    known = [v for v in values if not (isinstance(v, str) and not v.strip())]
-    try:
-        labels = sorted(known)
-    except TypeError:
-        labels = sorted(known, key=as_name)
-    position = {label: code for code, label in enumerate(labels)}
-    recode = np.array([*(position.get(value, -1) for value in values), -1], np.intp)
-    return recode[codes], labels
-
-
-def _intersect(
-    encoded: list[tuple[NDArray[np.intp], list[Any]]],
-) -> tuple[NDArray[np.intp], list[Any]]:
-    stacked = np.column_stack([codes for codes, _ in encoded])
-    known = (stacked >= 0).all(axis=1)
-    cells, inverse = np.unique(stacked[known], axis=0, return_inverse=True)
-    if len(cells) > MAX_GROUPS:
-        raise ValueError(
-            f"The columns of sensitive_features have {len(cells):,} intersections, and "
-            f"the limit is {MAX_GROUPS}. Use fewer columns or wider bins."
-        )
-    codes = np.full(len(stacked), -1, dtype=np.intp)
-    codes[known] = inverse.ravel()
-    names = [
-        as_name([labels[code] for code, (_, labels) in zip(cell, encoded, strict=True)])
-        for cell in cells
-    ]
-    return codes, names
+def _choices(
+    attribute: Attribute | None, names: dict[int, str]
+) -> tuple[int | None, bool | list[int]]:
+    """Return an attribute's reference and its focus, as codes."""
+    if attribute is None:
+        return None, True
+    attribute.check_groups(list(names.values()))
+    code_of = {name: code for code, name in names.items()}
+    reference, focus = attribute.reference, attribute.focus
+    return (
+        None if reference is None else code_of[as_name(reference)],
+        focus if isinstance(focus, bool) else [code_of[as_name(g)] for g in focus],
+    )

@@ -50,7 +50,7 @@ def selection_rate_intervals(
     cohort: Cohort, decisions: NDArray[np.bool_], alpha: float
 ) -> tuple[Floats, Floats]:
     """Return an interval for each group's selection rate, each at level `alpha`."""
-    every_group = Measure("gap", tuple(range(len(cohort.groups.names))))
+    every_group = Measure.between("gap", tuple(range(len(cohort.groups.names))))
     return _Rates.of(every_group, cohort, decisions).box(alpha)
 
 

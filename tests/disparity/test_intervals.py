@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import binom, binomtest
 
 from ldasearch.disparity._cohort import Cohort
-from ldasearch.disparity._groups import Groups
+from ldasearch.disparity._groups import encode_groups
 from ldasearch.disparity._intervals import (
     compare,
     exact_interval,
@@ -23,8 +23,7 @@ MOST_MISSES = binom.isf(0.001, RUNS, ALPHA)
 
 
 def cohort_of(codes, truth, weights=None, clusters=None):
-    names = tuple(map(str, range(codes.max() + 1)))
-    return Cohort(truth, Groups(codes, names, names, ()), weights, clusters)
+    return Cohort(truth, encode_groups(codes, codes), weights, clusters)
 
 
 def true_value(measure, rates):
@@ -36,7 +35,9 @@ def misses(measure, sizes, after, before, *, cluster=1, weighted=False, aware=Tr
     rng = np.random.RandomState(0)
     codes = np.repeat(np.arange(len(sizes)), sizes)
     clusters = np.arange(len(codes)) // cluster
-    plain = Measure(getattr(measure, "name", "gap"), measure.groups, measure.reference)
+    plain = Measure.between(
+        getattr(measure, "name", "gap"), measure.groups, measure.reference
+    )
     ours, theirs = true_value(plain, after), true_value(plain, before)
     counts = np.zeros(3)
     for seed in range(RUNS):
@@ -66,15 +67,39 @@ TWO, FOUR = (0, 1), (0, 1, 2, 3)
 @pytest.mark.parametrize(
     ("measure", "sizes", "after", "before", "design"),
     [
-        (Measure("gap", TWO), [900, 200], [0.2, 0.2], [0.3, 0.1], {}),
-        (Measure("gap", TWO), [400, 30], [0.2, 0.05], [0.2, 0.05], {}),
-        (Measure("gap", FOUR), [300, 60, 40, 30], [0.3] * 4, [0.3] * 4, {}),
-        (Measure("gap", FOUR, 0), [200] * 4, [0.3, 0.2, 0.4, 0.3], [0.5] * 4, {}),
-        (Measure("shortfall", TWO, 0), [300, 80], [0.2, 0.3], [0.3, 0.2], {}),
-        (Measure("relative_gap", TWO), [500, 90], [0.2, 0.18], [0.25, 0.1], {}),
-        (Measure("equalized_odds", TWO), [500, 150], [0.4, 0.4], [0.5, 0.3], {}),
-        (Measure("gap", TWO), [600, 200], [0.2, 0.2], [0.3, 0.1], {"weighted": True}),
-        (Measure("gap", TWO), [800, 300], [0.3, 0.3], [0.4, 0.2], {"cluster": 20}),
+        (Measure.between("gap", TWO), [900, 200], [0.2, 0.2], [0.3, 0.1], {}),
+        (Measure.between("gap", TWO), [400, 30], [0.2, 0.05], [0.2, 0.05], {}),
+        (Measure.between("gap", FOUR), [300, 60, 40, 30], [0.3] * 4, [0.3] * 4, {}),
+        (
+            Measure.between("gap", FOUR, 0),
+            [200] * 4,
+            [0.3, 0.2, 0.4, 0.3],
+            [0.5] * 4,
+            {},
+        ),
+        (Measure.between("shortfall", TWO, 0), [300, 80], [0.2, 0.3], [0.3, 0.2], {}),
+        (Measure.between("relative_gap", TWO), [500, 90], [0.2, 0.18], [0.25, 0.1], {}),
+        (
+            Measure.between("equalized_odds", TWO),
+            [500, 150],
+            [0.4, 0.4],
+            [0.5, 0.3],
+            {},
+        ),
+        (
+            Measure.between("gap", TWO),
+            [600, 200],
+            [0.2, 0.2],
+            [0.3, 0.1],
+            {"weighted": True},
+        ),
+        (
+            Measure.between("gap", TWO),
+            [800, 300],
+            [0.3, 0.3],
+            [0.4, 0.2],
+            {"cluster": 20},
+        ),
     ],
 )
 def test_intervals_cover_also_near_zero(measure, sizes, after, before, design):
@@ -83,7 +108,9 @@ def test_intervals_cover_also_near_zero(measure, sizes, after, before, design):
 
 def test_ignoring_clusters_would_fail_that_test():
     design = {"cluster": 20, "aware": False}
-    counts = misses(Measure("gap", TWO), [800, 300], [0.3, 0.3], [0.4, 0.2], **design)
+    counts = misses(
+        Measure.between("gap", TWO), [800, 300], [0.3, 0.3], [0.4, 0.2], **design
+    )
     assert counts.min() > MOST_MISSES
 
 
@@ -106,7 +133,7 @@ def test_pairing_finds_a_reduction_that_separate_intervals_would_miss():
         luck < np.take(rates, codes) for rates in ([0.4, 0.3], [0.42, 0.28])
     )
     found = compare(
-        Measure("gap", TWO), cohort_of(codes, after), after, before, 0.05, 0
+        Measure.between("gap", TWO), cohort_of(codes, after), after, before, 0.05, 0
     )
     assert found.chosen[1] > found.baseline[0]
     assert 0 < found.reduction[0] < 0.04 < found.reduction[1] < 0.07
@@ -121,11 +148,11 @@ def test_exact_intervals_are_clopper_and_pearsons(k, n):
 @pytest.mark.parametrize(
     "measure",
     [
-        Measure("gap", (0, 1, 2)),
-        Measure("gap", (0, 1, 2), 1),
-        Measure("shortfall", (0, 1, 2), 2),
-        Measure("relative_gap", (0, 1, 2)),
-        Measure("relative_gap", (0, 1, 2), 2),
+        Measure.between("gap", (0, 1, 2)),
+        Measure.between("gap", (0, 1, 2), 1),
+        Measure.between("shortfall", (0, 1, 2), 2),
+        Measure.between("relative_gap", (0, 1, 2)),
+        Measure.between("relative_gap", (0, 1, 2), 2),
     ],
 )
 def test_the_interval_is_the_range_of_the_measure_over_the_box(measure):
@@ -143,7 +170,7 @@ def test_the_interval_is_the_range_of_the_measure_over_the_box(measure):
 
 def test_a_group_with_no_rows_may_have_any_rate():
     counts = np.array([[[70, 30], [0, 0]], [[0, 0], [0, 0]]])
-    low, high = exact_range(Measure("gap", TWO), counts, 0.05)
+    low, high = exact_range(Measure.between("gap", TWO), counts, 0.05)
     assert low == 0
     assert high > 0.7
 
@@ -151,7 +178,7 @@ def test_a_group_with_no_rows_may_have_any_rate():
 @pytest.mark.parametrize("name", ["gap", "relative_gap"])
 def test_the_standard_error_is_the_spread_of_the_measured_disparity(name):
     rng, codes = np.random.RandomState(0), np.repeat([0, 1], [900, 200])
-    measure, cohort = Measure(name, TWO), cohort_of(codes, codes > 0)
+    measure, cohort = Measure.between(name, TWO), cohort_of(codes, codes > 0)
     runs = rng.uniform(size=(400, len(codes))) < np.take([0.5, 0.25], codes)
     spread = np.std([measure(cohort, decisions) for decisions in runs])
     error, dominant = standard_error(measure, cohort, runs[0], 0)

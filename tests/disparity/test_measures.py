@@ -20,7 +20,9 @@ def measure(name, truth, decisions, group, weights=None, reference=None):
     groups = encode_groups(group, truth)
     cohort = Cohort(np.array(truth, dtype=bool), groups, weights)
     every = tuple(range(len(groups.names)))
-    return Measure(name, every, reference)(cohort, np.array(decisions, dtype=bool))
+    return Measure.between(name, every, reference)(
+        cohort, np.array(decisions, dtype=bool)
+    )
 
 
 @st.composite

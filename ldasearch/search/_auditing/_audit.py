@@ -60,7 +60,11 @@ def _audit_model(
     disparity = overall = measure(cohort, decisions)
     if plan.objective.left_out:
         present = {*measure.groups, *np.flatnonzero(~np.isnan(rates)).tolist()}
-        overall = replace(measure, groups=tuple(sorted(present)))(cohort, decisions)
+        if isinstance(measure, Measure):
+            wider = Measure.between(measure.name, present, measure.reference)
+            overall = wider(cohort, decisions)
+        else:
+            overall = replace(measure, groups=tuple(sorted(present)))(cohort, decisions)
     return ModelAudit(
         score=finite(evaluation.score),
         selection_rate=cohort.share(decisions),

@@ -54,4 +54,4 @@ def fix_objective(
     )
     if callable(options.disparity):
         return CustomMeasure(options.disparity, used, reference), objective
-    return Measure(options.disparity, used, reference), objective
+    return Measure.between(options.disparity, used, reference), objective
