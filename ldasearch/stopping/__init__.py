@@ -15,6 +15,7 @@ from ldasearch.stopping._planning import gamma_from_costs, max_models
 from ldasearch.stopping._rules import (
     Adaptive,
     Anytime,
+    Audited,
     IteratedLog,
     Population,
     Targeted,
@@ -24,6 +25,7 @@ from ldasearch.stopping._stopper import Stopper
 __all__ = [
     "Adaptive",
     "Anytime",
+    "Audited",
     "BoundedImprovement",
     "IncreasingDensity",
     "IteratedLog",

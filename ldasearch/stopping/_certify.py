@@ -8,7 +8,7 @@ from decimal import ROUND_CEILING, Context, Decimal
 from ldasearch.stopping._log_order import order_warnings
 from ldasearch.stopping._ranges import check_losses
 from ldasearch.stopping._rule_record import describe_assumptions
-from ldasearch.stopping._rules import Population, Rule, Targeted, check_rule
+from ldasearch.stopping._rules import Rule, Targeted, check_rule, needs_audit_set
 from ldasearch.stopping._stopper import Stopper
 
 
@@ -102,10 +102,10 @@ def certify(
             "The targeted rule holds only for a γ fixed before the search, and "
             "certify finds γ afterwards. Use rule='anytime' or 'iterated_log'."
         )
-    if isinstance(rule, Population):
+    if needs_audit_set(rule):
         raise ValueError(
-            "The population rule needs an audit set, and a log has only losses. Use "
-            "LDASearchCV(rule='population'), or certify with rule='anytime'."
+            f"The {rule.name} rule needs an audit set, and a log has only losses. Use "
+            f"LDASearchCV(rule={rule.name!r}), or certify with rule='anytime'."
         )
     stopper = Stopper(delta=delta, rule=rule)  # These rules' bounds ignore γ.
     log = check_losses(losses)

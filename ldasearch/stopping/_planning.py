@@ -36,7 +36,8 @@ def max_models(
         Any rule of `ldasearch.stopping`, or its name.
     disparity : float, default=1.0
         A measured disparity that the search reaches by then. It does not lower the
-        limit of the population rule, whose bound rests on the audit set instead.
+        limit of the population or the audited rule, which rest on the audit set
+        instead, and usually stop far short of their limits.
 
     Returns
     -------

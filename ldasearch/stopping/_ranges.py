@@ -72,6 +72,17 @@ def check_fraction(name: str, value: Any, *, allow_zero: bool = True) -> float:
     return number
 
 
+def check_standard_error(value: Any) -> float:
+    """Return the audited rule's standard error as a float that is not negative."""
+    number = as_float(value)
+    if not number >= 0:
+        raise ValueError(
+            "The audited rule sets its margins from a standard error, which must be "
+            f"a number of at least 0, got {shown(value)}."
+        )
+    return number
+
+
 def check_loss(loss: Any, position: int) -> float:
     """Return one loss as a float in [0, 1]."""
     number = loss if type(loss) is float else as_float(loss)

@@ -14,6 +14,7 @@ from ldasearch.stopping._ranges import shown
 from ldasearch.stopping._rules import (
     RULES,
     Adaptive,
+    Audited,
     IteratedLog,
     Population,
     Rule,
@@ -77,23 +78,35 @@ def _look_up(record: Mapping[str, Any], key: str, known: Mapping[str, Any]) -> A
     return known[value]
 
 
-def describe_assumptions(rule: str | Rule) -> tuple[str, ...]:
-    """Return a plain sentence for each thing assumed beyond i.i.d. draws."""
+def describe_assumptions(
+    rule: str | Rule, *, gamma_changed: bool = False, approximate: bool = False
+) -> tuple[str, ...]:
+    """Return a plain sentence for each thing assumed beyond i.i.d. draws.
+
+    Once γ has changed, no part of a rule that needs it fixed is used. `approximate`
+    says that the audit's limits are.
+    """
     rule = check_rule(rule)
     sentences = []
+    if isinstance(rule, Targeted | Audited) and not gamma_changed:
+        sentences.append("The threshold γ was fixed before the search began.")
     match rule:
-        case Targeted():
-            sentences.append("The threshold γ was fixed before the search began.")
         case Adaptive():
             sentences.append(
                 "Among the better half of models, the average improvement on a model "
                 "does not grow as its measured disparity falls."
             )
-        case Population():
+        case Population() | Audited():
             sentences.append(
                 "The audit rows are a random sample of the population, and no model "
                 "was trained or chosen on them."
             )
+            if approximate:
+                sentences.append(
+                    "The audit's limits hold at their stated levels. With "
+                    "probabilities, weights or clusters they are approximate, and so "
+                    "is the confidence of this claim."
+                )
     match rule.assumption:
         case IncreasingDensity(up_to):
             sentences.append(

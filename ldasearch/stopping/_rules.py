@@ -180,12 +180,7 @@ class Population:
     assumption: None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        if self.assumption is not None:
-            raise ValueError(
-                "The population rule takes no assumption: an assumption is about "
-                "the measured loss, and this rule bounds the gain in the true loss. "
-                f"Write Population() or Anytime(assumption={self.assumption!r})."
-            )
+        _refuse_assumption(self)
 
     def _chance(self, t: int, delta: float) -> float:
         return anytime_chance(t, delta / 2)
@@ -195,7 +190,42 @@ class Population:
         return delta / (2 * k * (k + 1))
 
 
-Rule: TypeAlias = Anytime | IteratedLog | Targeted | Adaptive | Population
+@dataclass(frozen=True)
+class Audited:
+    """Bound the gain in true disparity from few models, if γ is fixed beforehand.
+
+    It draws until the search would be long enough were the incumbent's true
+    disparity within a margin of its measured one, and then asks the audit set
+    whether it is. If not, it draws on, for a wider margin. So it runs only in
+    `LDASearchCV`, with an audit set. The reported bound is that of `Population`, at
+    a tenth of δ, and drops to γ itself when such a round passes. It takes no
+    assumption. This rule goes beyond the paper.
+
+    Examples
+    --------
+    Its limit is for an audit set that shows nothing. The first round, at which
+    most searches stop, comes after some 45 models at a disparity of 0.08.
+
+    >>> from ldasearch.stopping import Audited, max_models
+    >>> max_models(0.01, rule=Audited())
+    1312
+    """
+
+    name: ClassVar[str] = "audited"
+    assumption: None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        _refuse_assumption(self)
+
+    def _chance(self, t: int, delta: float) -> float:
+        return Population()._chance(t, 0.1 * delta)
+
+    def _audit_alpha(self, k: int, delta: float) -> float:
+        return Population()._audit_alpha(k, 0.1 * delta)
+
+
+Rule: TypeAlias = Anytime | IteratedLog | Targeted | Adaptive | Population | Audited
+AuditRule: TypeAlias = Population | Audited
 
 RULES: dict[str, type[Rule]] = {rule.name: rule for rule in get_args(Rule)}
 
@@ -221,15 +251,29 @@ def check_rule(rule: str | Rule) -> Rule:
     )
 
 
+def needs_audit_set(rule: Rule) -> bool:
+    """Say whether the rule looks at an audit set, and so speaks of the true loss."""
+    return isinstance(rule, AuditRule)
+
+
 def worst_improvement(rule: Rule, loss: float) -> float:
     """Return the largest μ̄ that can follow an incumbent with this loss.
 
     What was learned from the draws or from an audit can get worse with the next
     draw, so it counts for nothing here.
     """
-    if isinstance(rule, Population):
+    if needs_audit_set(rule):
         return 1.0
     return assumed_improvement(rule.assumption, loss)
+
+
+def _refuse_assumption(rule: AuditRule) -> None:
+    if rule.assumption is not None:
+        raise ValueError(
+            f"The {rule.name} rule takes no assumption: an assumption is about the "
+            "measured loss, and this rule bounds the gain in the true loss. Write "
+            f"{type(rule).__name__}() or Anytime(assumption={rule.assumption!r})."
+        )
 
 
 def _check_assumption(assumption: Any) -> None:

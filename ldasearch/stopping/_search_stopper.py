@@ -1,10 +1,25 @@
 """The stopper of a search that has an audit set and can be extended."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
-from ldasearch.stopping._ranges import check_fraction, check_gamma
-from ldasearch.stopping._rules import Population, Rule
+from ldasearch.stopping._ranges import (
+    check_fraction,
+    check_gamma,
+    check_standard_error,
+)
+from ldasearch.stopping._rounds import PlannedRound, Round, plan_rounds
+from ldasearch.stopping._rules import Audited, AuditRule, Rule
 from ldasearch.stopping._stopper import Stopper
+
+
+@dataclass(frozen=True)
+class _Look:
+    """The ceiling on the true loss of the k-th incumbent, behind the running bound."""
+
+    k: int
+    alpha: float
+    ceiling: float
 
 
 class SearchStopper(Stopper):
@@ -13,15 +28,20 @@ class SearchStopper(Stopper):
     Parameters
     ----------
     gamma, delta, rule
-        As in `Stopper`, but the rule may be "population".
+        As in `Stopper`, but the rule may be "population" or "audited".
     initial_gamma : float, default=None
         The γ that was fixed before draw 1, if it may differ from `gamma`. Where it
-        does, the targeted rule keeps only its anytime part.
+        does, the targeted and the audited rule keep only their running bounds.
     ceiling : callable, default=None
-        ``ceiling(index, alpha)`` returns an upper bound on the true loss of the
+        ``ceiling(position, alpha)`` returns an upper bound on the true loss of the
         draw at that position, wrong with probability at most `alpha`. The
-        population rule calls it once for each new incumbent, and no other rule
-        calls it. If it raises, the draw is not counted.
+        population and the audited rule call it once for each incumbent, of which
+        the guide's final best is the first, and the audited rule once more in each
+        round. No other rule calls it. If it raises, the draw is not counted.
+    standard_error : float, default=None
+        The noise to expect in an audited loss, from which the audited rule sets its
+        margins. Any value keeps the guarantee, if it was fixed before draw 1 and
+        without any model's decisions on the audit set.
     """
 
     def __init__(
@@ -32,47 +52,120 @@ class SearchStopper(Stopper):
         *,
         initial_gamma: float | None = None,
         ceiling: Callable[[int, float], float] | None = None,
+        standard_error: float | None = None,
     ) -> None:
         self._initial_gamma = check_gamma(
             gamma if initial_gamma is None else initial_gamma
         )
         self._ceiling = ceiling
-        self._n_audited = 0
-        self._audit_alpha: float | None = None
-        self._true_loss_at_most: float | None = None
         super().__init__(gamma, delta, rule)
+        self._look: _Look | None = None
+        self._rounds: tuple[Round, ...] = ()
+        self._rounds_ahead: tuple[PlannedRound, ...] = ()
+        if isinstance(self._rule, Audited):
+            standard_error = check_standard_error(standard_error)
+            if self._gamma_was_fixed():
+                self._rounds_ahead = plan_rounds(self._delta, standard_error)
+
+    @property
+    def rounds(self) -> tuple[Round, ...]:
+        """The audited rule's rounds so far; none if γ was changed."""
+        return self._rounds
+
+    @property
+    def passed_round(self) -> Round | None:
+        """The round that certifies the present incumbent, if one does."""
+        return _passed_for(self._best_index, self._rounds)
+
+    @property
+    def to_next_round(self) -> int | None:
+        """The draws until the next round, or fewer after a record; None if none is."""
+        if self.done or not self._rounds_ahead:
+            return None
+        due = self._rounds_ahead[0].due_at(self._best_loss, self._gamma)
+        return due - self._n_draws
 
     @property
     def audit_alpha(self) -> float | None:
-        """The level of the incumbent's ceiling; None but under the population rule."""
-        return self._audit_alpha
+        """The two-sided level of the incumbent's audit, if the rule has looked at it.
+
+        The audit set has a say in where the search stops, so the interval that is
+        reported must be one of a family that all hold at once.
+        """
+        if self._look is None:
+            return None
+        if isinstance(self._rule, Audited):
+            return 2 * (self.passed_round or self._look).alpha
+        return self._look.alpha
+
+    @property
+    def max_remaining(self) -> int:
+        """The most further draws that can be needed, whatever the audit set shows."""
+        remaining = super().max_remaining
+        if not self._rounds_ahead or self.done:
+            return remaining
+        cannot_fail = self._rounds_ahead[-1]
+        return min(remaining, cannot_fail.due_at(1.0, self._gamma) - self._n_draws)
 
     def would_certify(self, loss: float) -> bool:
         """Say whether the search could stop now if its incumbent had this loss.
 
         It asks whether the loss is too large, so one below an assumed minimum
-        passes. The population rule's bound does not use the measured loss, so
-        there the answer is `done`.
+        passes. The population and the audited rule have already allowed for the
+        true loss, so there the answer is `done`.
         """
         return self._may_stop_at(check_fraction("loss", loss))
 
-    def _set_incumbent(self, index: int, loss: float) -> None:
-        if isinstance(self._rule, Population) and self._ceiling is not None:
-            alpha = self._rule._audit_alpha(self._n_audited + 1, self._delta)
-            self._true_loss_at_most = check_fraction(
-                "The ceiling on the true loss", self._ceiling(index, alpha)
-            )
-            self._audit_alpha = alpha
-            self._n_audited += 1
-        super()._set_incumbent(index, loss)
+    def _count(self, loss: float) -> None:
+        if isinstance(self._rule, AuditRule):
+            self._consult_audit_set(self._rule, loss)
+        super()._count(loss)
+
+    def _consult_audit_set(self, rule: AuditRule, loss: float) -> None:
+        """Take the looks that this draw calls for, and keep all of them or none."""
+        look, rounds, ahead = self._look, self._rounds, self._rounds_ahead
+        position, best_loss = self._best_index, self._best_loss
+        if look is None and position is not None:
+            look = self._look_at(position, rule, after=None)
+        if position is None or loss < best_loss:
+            position, best_loss = self._next_position, loss
+            look = self._look_at(position, rule, after=look)
+
+        t = self._n_draws + 1
+        while ahead and ahead[0].is_due(best_loss, t, self._gamma):
+            # A round that is not needed lapses. Saved for a later incumbent, it would
+            # fall where the audit set had put it.
+            if _passed_for(position, rounds) is None:
+                rounds += (ahead[0].take(best_loss, t, position, self._ceiling_of),)
+            ahead = ahead[1:]
+        self._look, self._rounds, self._rounds_ahead = look, rounds, ahead
+
+    def _look_at(self, position: int, rule: AuditRule, after: _Look | None) -> _Look:
+        k = 1 if after is None else after.k + 1
+        alpha = rule._audit_alpha(k, self._delta)
+        return _Look(k, alpha, self._ceiling_of(position, alpha))
+
+    def _ceiling_of(self, position: int, alpha: float) -> float:
+        assert self._ceiling is not None
+        return check_fraction(
+            "The ceiling on the true loss", self._ceiling(position, alpha)
+        )
 
     def _improvement(self, loss: float) -> float:
-        if self._true_loss_at_most is not None:
-            return self._true_loss_at_most
-        return super()._improvement(loss)
+        return super()._improvement(loss) if self._look is None else self._look.ceiling
+
+    def _may_stop_at(self, loss: float) -> bool:
+        return self.passed_round is not None or super()._may_stop_at(loss)
 
     def _has_audit_set(self) -> bool:
         return self._ceiling is not None
 
     def _gamma_was_fixed(self) -> bool:
         return self._initial_gamma == self._gamma
+
+
+def _passed_for(position: int | None, rounds: tuple[Round, ...]) -> Round | None:
+    """Return the round that this incumbent passed. A later one may be truly worse."""
+    if rounds and rounds[-1].passed and rounds[-1].position == position:
+        return rounds[-1]
+    return None

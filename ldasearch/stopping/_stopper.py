@@ -12,10 +12,10 @@ from ldasearch.stopping._ranges import check_delta, check_gamma, check_loss
 from ldasearch.stopping._record_chance import StopTest, first_draw_below
 from ldasearch.stopping._rules import (
     Adaptive,
-    Population,
     Rule,
     Targeted,
     check_rule,
+    needs_audit_set,
     worst_improvement,
 )
 
@@ -27,6 +27,7 @@ class Stopper:
     `update` returns True then, with confidence 1 − δ, one more draw is expected to
     lower the best loss by less than γ. The draws must be independent runs of one
     procedure fixed in advance: a tuner that learns from earlier trials is not.
+    Such a tuner may go first, and hand its best loss to `start_from`.
 
     An update takes constant time and memory, and a stopper can be pickled.
 
@@ -58,16 +59,19 @@ class Stopper:
     (51, 0.077, 0.0099)
     """
 
+    # Stoppers that were pickled before `start_from` existed find their value here.
+    _n_guided = 0
+
     def __init__(
         self, gamma: float = 0.01, delta: float = 0.05, rule: str | Rule = "anytime"
     ) -> None:
         self._gamma = check_gamma(gamma)
         self._delta = check_delta(delta)
         self._rule = rule = check_rule(rule)
-        if isinstance(rule, Population) and not self._has_audit_set():
+        if needs_audit_set(rule) and not self._has_audit_set():
             raise ValueError(
-                "The population rule needs an audit set, and a Stopper sees only "
-                "losses. Use LDASearchCV(rule='population'), or another rule."
+                f"The {rule.name} rule needs an audit set, and a Stopper sees only "
+                f"losses. Use LDASearchCV(rule={rule.name!r}), or another rule."
             )
         # p̄ for the reported bound and p̄ for the stop differ only at a target.
         self._chance = self._stop_chance = partial(rule._chance, delta=self._delta)
@@ -103,8 +107,53 @@ class Stopper:
             this loss or an earlier one is below an assumed `MinimumLoss`; it is
             then counted, and the stopper will never be done.
         """
-        self._count(check_loss(loss, self._n_draws))
+        self._count(check_loss(loss, self._next_position))
         return self.done
+
+    def start_from(self, loss: float) -> None:
+        """Make a model that was found in any other way the incumbent.
+
+        It may come from a tuner that learns, or from tuning by hand. It is not
+        counted as a draw, but the lower its loss, the sooner the draws that follow
+        can stop. Their procedure must not depend on what the tuner found, and the
+        claim is about one more of them, not about one more trial of the tuner.
+
+        Parameters
+        ----------
+        loss : float
+            The model's loss, measured as those of the draws will be. It takes a
+            position, as they do. Call this again if the tuner finds a better one.
+
+        Raises
+        ------
+        ValueError
+            If a draw has been counted, or the loss is above the incumbent's. Also
+            as in `update`.
+
+        Examples
+        --------
+        >>> from ldasearch.stopping import Stopper
+        >>> stopper = Stopper(gamma=0.01)
+        >>> stopper.start_from(0.03)
+        >>> while not stopper.update(0.1):
+        ...     pass
+        >>> stopper.n_draws, stopper.best_index, stopper.best_loss
+        (15, 0, 0.03)
+        """
+        loss = check_loss(loss, self._next_position)
+        if self._n_draws:
+            raise ValueError(
+                "start_from must come before the first update. Finish tuning first, "
+                "and then make the random draws."
+            )
+        if loss > self._best_loss:
+            raise ValueError(
+                f"start_from takes the best loss so far, but {loss} is above the "
+                f"incumbent's {self._best_loss}. Leave out trials that do not improve."
+            )
+        self._best_index, self._best_loss = self._next_position, loss
+        self._n_guided += 1
+        self._check_assumption()
 
     @property
     def gamma(self) -> float:
@@ -123,17 +172,17 @@ class Stopper:
 
     @property
     def n_draws(self) -> int:
-        """The number of draws counted."""
+        """The number of draws counted by `update`."""
         return self._n_draws
 
     @property
     def best_loss(self) -> float | None:
-        """The incumbent's loss; None before the first draw."""
-        return self._best_loss if self._n_draws else None
+        """The incumbent's loss; None while there is no incumbent."""
+        return None if self._best_index is None else self._best_loss
 
     @property
     def best_index(self) -> int | None:
-        """The incumbent's position, from 0; the earlier draw wins a tie."""
+        """The incumbent's position among the losses given; the earlier wins a tie."""
         return self._best_index
 
     @property
@@ -142,7 +191,7 @@ class Stopper:
         if not self._n_draws:
             return 1.0
         bound = self._improvement(self._best_loss) * self._chance(self._n_draws)
-        # The targeted rule can stop above its running bound, and then proves γ.
+        # A rule with a fixed γ can stop above its running bound, and then proves γ.
         return min(bound, self._gamma) if self.done else bound
 
     @property
@@ -176,19 +225,23 @@ class Stopper:
 
     def _count(self, loss: float) -> None:
         if loss < self._best_loss or self._best_index is None:
-            self._set_incumbent(self._n_draws, loss)
+            self._best_index, self._best_loss = self._next_position, loss
         self._n_draws += 1
         if self._learned is not None:
             self._learned.add(loss)
-        if self._best_loss < self._lowest_loss:
+        self._check_assumption()
+
+    def _check_assumption(self) -> None:
+        if self._refuted:
             raise RefutedAssumptionError(
                 f"The loss at position {self._best_index} (counting from 0) is "
                 f"{self._best_loss}, which refutes {self._rule.assumption!r}. Nothing "
                 "can be certified under that assumption: use the rule without it."
             )
 
-    def _set_incumbent(self, index: int, loss: float) -> None:
-        self._best_index, self._best_loss = index, loss
+    @property
+    def _next_position(self) -> int:
+        return self._n_guided + self._n_draws
 
     @property
     def _refuted(self) -> bool:
