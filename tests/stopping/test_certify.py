@@ -77,7 +77,11 @@ def test_a_bad_log_is_refused(losses, message):
 
 @pytest.mark.parametrize(
     ("rule", "message"),
-    [("targeted", "γ fixed before the search"), ("population", "needs an audit set")],
+    [
+        ("targeted", "γ fixed before the search"),
+        ("population", "needs an audit set"),
+        ("audited", "audited rule needs an audit set"),
+    ],
 )
 def test_rules_that_a_log_cannot_support_are_refused(rule, message):
     with pytest.raises(ValueError, match=message):

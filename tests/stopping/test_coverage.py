@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import betaincinv
-from scipy.stats import beta, binom, norm
+from scipy.stats import beta, norm
 
 from ldasearch.stopping import (
     Anytime,
@@ -18,10 +18,7 @@ from ldasearch.stopping import (
 from ldasearch.stopping._oracle import expected_gain
 from ldasearch.stopping._record_chance import fixed_sample_chance
 from ldasearch.stopping._search_stopper import SearchStopper
-
-# A large δ makes errors common enough to count in a few hundred searches.
-DELTA = 0.2
-GAMMA = 0.02
+from tests.stopping.audits import DELTA, GAMMA, allowed
 
 GRID = (np.arange(20_000) + 0.5) / 20_000
 POOLS = {
@@ -62,11 +59,6 @@ def count_wrong(rule, pool, n_searches, n_draws):
         return False
 
     return sum(map(is_ever_wrong, losses.tolist(), gains.tolist()))
-
-
-def allowed(n_searches, delta=DELTA):
-    """The most errors that are within simulation error of a rate of δ."""
-    return binom.ppf(0.99, n_searches, delta)
 
 
 @pytest.mark.parametrize("pool", POOLS)

@@ -9,6 +9,7 @@ import pytest
 from ldasearch.stopping import (
     Adaptive,
     Anytime,
+    Audited,
     BoundedImprovement,
     IncreasingDensity,
     IteratedLog,
@@ -29,6 +30,7 @@ STORED = [
     (Anytime(), '{"name": "anytime"}'),
     (Adaptive(), '{"name": "adaptive"}'),
     (Population(), '{"name": "population"}'),
+    (Audited(), '{"name": "audited"}'),
     (IteratedLog(np.int64(1)), '{"name": "iterated_log", "epsilon": 1.0}'),
     (
         IteratedLog(assumption=MinimumLoss(0.02)),
@@ -47,7 +49,9 @@ STORED = [
 ]
 
 
-@pytest.mark.parametrize("rule", [Anytime, IteratedLog, Targeted, Adaptive, Population])
+@pytest.mark.parametrize(
+    "rule", [Anytime, IteratedLog, Targeted, Adaptive, Population, Audited]
+)
 def test_a_name_means_the_rule_at_its_defaults(rule):
     assert check_rule(rule().name) == rule()
     assert rule().assumption is None
@@ -63,6 +67,7 @@ def test_rules_are_frozen():
     [
         (lambda: Adaptive(assumption=MinimumLoss(0.1)), "no assumption: it learns"),
         (lambda: Population(MinimumLoss(0.1)), "no assumption: .* the true loss"),
+        (lambda: Audited(MinimumLoss(0.1)), r"true loss. Write Audited\(\)"),
         (lambda: Anytime(0.1), "assumption must be None or one of"),
         (lambda: Targeted(MinimumLoss), "assumption must be None or one of"),
         (lambda: IteratedLog(assumption=Adaptive()), "assumption must be None"),
@@ -125,6 +130,7 @@ def test_a_damaged_stored_rule_is_refused(record, message):
         (IteratedLog(), []),
         (Adaptive(), ["better half"]),
         (Population(), ["random sample"]),
+        (Audited(), ["fixed before the search", "random sample"]),
         (Targeted(MinimumLoss(0.02)), ["fixed before the search", "below 0.02"]),
         (Anytime(IncreasingDensity(0.1)), ["Between 0 and 0.1"]),
         (Anytime(BoundedImprovement(0.1, 0.02)), ["of 0.1 do so by at most 0.02"]),
@@ -133,6 +139,15 @@ def test_a_damaged_stored_rule_is_refused(record, message):
 def test_each_assumption_gets_one_sentence(rule, phrases):
     for sentence, phrase in zip(describe_assumptions(rule), phrases, strict=True):
         assert phrase in sentence
+
+
+def test_the_assumptions_follow_a_changed_gamma_and_an_approximate_audit():
+    assert describe_assumptions("targeted", gamma_changed=True, approximate=True) == ()
+    changed = describe_assumptions("audited", gamma_changed=True)
+    assert changed == describe_assumptions("population")
+    *exact, more = describe_assumptions("audited", approximate=True)
+    assert tuple(exact) == describe_assumptions("audited")
+    assert "approximate" in more
 
 
 def test_the_rules_load_without_the_slow_libraries():

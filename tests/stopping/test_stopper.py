@@ -178,9 +178,10 @@ def test_gamma_and_delta_out_of_range_are_refused(name, value):
         Stopper(**{name: value})
 
 
-def test_population_rule_is_refused_without_an_audit_set():
-    with pytest.raises(ValueError, match=r"needs an audit set.*LDASearchCV"):
-        Stopper(rule="population")
+@pytest.mark.parametrize("rule", ["population", "audited"])
+def test_rules_on_the_true_loss_are_refused_without_an_audit_set(rule):
+    with pytest.raises(ValueError, match=rf"needs an audit set.*LDASearchCV.*{rule}"):
+        Stopper(rule=rule)
 
 
 @pytest.mark.parametrize("name", ["gamma", "delta", "rule", "bound", "done", "n_draws"])
