@@ -18,7 +18,7 @@ from ldasearch.stopping import certify
 from ldasearch.stopping._record_chance import iterated_log_chance
 from ldasearch.stopping._search_stopper import SearchStopper
 
-RULES = ("anytime", "iterated_log", "targeted", "adaptive", "population")
+RULES = ("anytime", "iterated_log", "targeted", "adaptive", "population", "audited")
 LOGS: dict[str, Callable[[int], list[float]]] = {
     "random": lambda n: np.random.default_rng(0).uniform(0.1, 0.9, n).tolist(),
     "all records": lambda n: np.linspace(0.9, 0.1, n).tolist(),
@@ -28,7 +28,9 @@ LOGS: dict[str, Callable[[int], list[float]]] = {
 def stream(rule: str, losses: list[float], *, read_bound: bool = False) -> None:
     # This γ puts the stop, where the iterated-log rule works hardest, inside the log.
     gamma = 4 / len(losses)
-    stopper = SearchStopper(gamma, 0.05, rule, ceiling=lambda index, alpha: 0.1)
+    stopper = SearchStopper(
+        gamma, 0.05, rule, ceiling=lambda position, alpha: 0.1, standard_error=0.01
+    )
     for loss in losses:
         stopper.update(loss)
         if read_bound:
@@ -97,7 +99,7 @@ def main() -> None:
     for rule in RULES:
         watched = seconds(partial(stream, rule, short_log, read_bound=True), repeats)
         batch = "refused"
-        if rule not in ("targeted", "population"):
+        if rule not in ("targeted", "population", "audited"):
             batch = f"{seconds(partial(certify, long_log, rule=rule), repeats):.2f}"
         print_row(rule, f"{1e6 * watched / shortest:.1f}", batch)
 

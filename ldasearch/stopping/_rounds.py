@@ -13,7 +13,7 @@ _FIRST_SHARE = 0.36
 _NEXT_SHARE = 0.2
 # Any margins are valid. These leave room, in standard errors, for a true loss above
 # the measured one, and widen quickly where a round has shown that to be too little.
-_ROOM = 1.5
+_ROOM = 2.5
 _GROWTH = 1.5
 # Margins of 0 would never grow.
 _LEAST_ERROR = 1e-4

@@ -204,7 +204,7 @@ class Audited:
     Examples
     --------
     Its limit is for an audit set that shows nothing. The first round, at which
-    most searches stop, comes after some 45 models at a disparity of 0.08.
+    most searches stop, comes after some 50 models at a disparity of 0.08.
 
     >>> from ldasearch.stopping import Audited, max_models
     >>> max_models(0.01, rule=Audited())

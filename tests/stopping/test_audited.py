@@ -1,6 +1,5 @@
 from collections import Counter
 from itertools import count
-from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -31,7 +30,7 @@ def run_to_the_stop(stopper, loss):
 def scheduled(number, loss):
     """Return when a round falls, its level and what it allows, by the manual."""
     alpha = 0.36 * 0.05 * 0.2 ** (number - 1)
-    most = min(1, loss + (norm.isf(alpha) + 1.5) * 0.01 * 1.5 ** (number - 1))
+    most = min(1, loss + (norm.isf(alpha) + 2.5) * 0.01 * 1.5 ** (number - 1))
     return (
         next(t for t in count(1) if most * (1 - alpha ** (1 / t)) < 0.01),
         alpha,
@@ -185,8 +184,8 @@ def test_it_comes_close_to_its_share_of_delta_when_a_rare_draw_is_perfect():
     assert 0.25 * DELTA <= wrong / 1_500 <= 0.45 * DELTA
 
 
-# The first two margins are 0.03 and 0.055.
-@pytest.mark.parametrize("true", [0.02, 0.03, 0.04, 0.06, 0.15])
+# The first two margins are 0.04 and 0.07.
+@pytest.mark.parametrize("true", [0.021, 0.03, 0.04, 0.07, 0.15])
 def test_it_holds_however_far_the_true_loss_is_above_the_measured_one(true):
     models = Models.rarely_perfect(0.001, true + 0.001)
     assert count_wrong(models, 0.01, 400) <= DELTA * 400
@@ -200,13 +199,25 @@ def test_the_same_simulation_fails_without_the_look_at_the_audit():
 def test_the_reported_interval_covers_wherever_the_search_stops():
     rng = np.random.default_rng(0)
     true = rng.normal(0.2, 0.03, 2_000)
-    models = Models(np.abs(true + rng.normal(0, 0.04, 2_000)), true)
-    stops = searches("audited", models, 0.02, 600)
+    flattered = Models(np.abs(true + rng.normal(0, 0.045, 2_000)), true)
+    # Here the audit is so much better than expected that no round is waited for.
+    wronged = Models(true + 0.1, true / 2)
+    stops = searches("audited", flattered, 0.02, 500)
+    stops += searches("audited", wronged, 0.02, 200)
 
-    def misses(stop):
-        half = -0.02 * NormalDist().inv_cdf(stop.stopper.audit_alpha / 2)
-        return abs(stop.audited - stop.true) > half
+    def ending(stop):
+        return getattr(stop.stopper.passed_round, "number", "running bound")
 
-    endings = Counter(getattr(s.stopper.passed_round, "number", 0) for s in stops)
-    assert all(endings[number] >= 10 for number in (0, 1, 2, 3))
-    assert sum(map(misses, stops)) <= DELTA * 600
+    def misses(level):
+        return Counter(
+            ending(stop)
+            for stop in stops
+            if abs(stop.audited - stop.true) > 0.02 * norm.isf(level(stop) / 2)
+        )
+
+    shares = {"running bound": 0.1, 1: 0.72, 2: 0.144, 3: 0.0288}
+    assert all(Counter(map(ending, stops))[each] >= 20 for each in shares)
+    reported = misses(lambda stop: stop.stopper.audit_alpha)
+    assert reported.total() <= DELTA * 700
+    assert all(reported[each] <= allowed(700, shares[each] * DELTA) for each in shares)
+    assert misses(lambda stop: DELTA)[2] > allowed(700, shares[2] * DELTA)
