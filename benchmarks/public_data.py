@@ -32,6 +32,7 @@ _HMDA_NUMBERS = [
     "number_of_1_to_4_family_units",
 ]
 _HMDA_RACES = {1: "Other", 2: "Other", 3: "Black", 4: "Other", 5: "White"}
+_HMDA_SEXES = {1: "Male", 2: "Female"}
 
 _ACS_CODES = ["MSP", "HOUSING_TYPE", "OWN_RENT", "INDP_CAT", "DREM", "DPHY", "DEYE"]
 _ACS_NUMBERS = ["AGEP", "EDU", "NOC", "NPF", "DENSITY"]
@@ -45,16 +46,31 @@ def _features(frame: pd.DataFrame, codes: list[str], numbers: list[str]):
 def load_hmda(folder: Path) -> Bunch:
     """Arkansas mortgage applications of 2017: originated (1) or denied (0).
 
-    ``race`` is White, Black, Other, or missing where it was not given.
+    ``race`` is White, Black or Other. ``ethnicity`` joins race and Hispanic origin, as
+    fair-lending reviews do: Hispanic of any race, else Black, Asian, Other or
+    non-Hispanic White. These and ``sex`` are missing where they were not given.
+    ``tract``, beside ``data``, numbers the census tracts.
     """
     frame = pd.read_csv(Path(folder) / HMDA_FILE, low_memory=False)
     frame = frame[frame["action_taken"].isin([1, 3])].reset_index(drop=True)
+    race, origin = frame["applicant_race_1"], frame["applicant_ethnicity"]
+    ethnicity = (
+        race.map(_HMDA_RACES | {2: "Asian"})
+        .mask((race == 5) & (origin != 2))
+        .mask(origin == 1, "Hispanic")
+    )
+    place = ["county_code", "census_tract_number"]
     return Bunch(
         data=_features(frame, _HMDA_CODES, _HMDA_NUMBERS),
         target=(frame["action_taken"] == 1).astype(int),
         sensitive_features=pd.DataFrame(
-            {"race": frame["applicant_race_1"].map(_HMDA_RACES)}
+            {
+                "race": race.map(_HMDA_RACES),
+                "ethnicity": ethnicity,
+                "sex": frame["applicant_sex"].map(_HMDA_SEXES),
+            }
         ),
+        tract=frame.groupby(place, dropna=False).ngroup(),
     )
 
 
