@@ -1,10 +1,23 @@
-"""Tell polars frames from others, without importing polars."""
+"""Match the columns of a pandas or polars frame to those of a fitted model."""
 
+import functools
 import sys
+import warnings
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
+from sklearn.compose import ColumnTransformer
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import FeatureUnion
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.validation import validate_data
+
+from ldasearch.models._hashing import column_names
+from ldasearch.models._nesting import library, steps
+
+_MAX_SHOWN = 10
 
 
 def is_polars(X: Any) -> bool:
@@ -19,3 +32,133 @@ def check_columns(estimator: Any, X: Any, *, reset: bool = True) -> None:
         # Older scikit-learn does not find the column names of newer polars.
         X = pd.DataFrame(columns=X.columns)
     validate_data(estimator, X, reset=reset, skip_check_array=True)
+
+
+def fitted_names(model: Any) -> list[str] | None:
+    """Return the names of the columns that a model was fitted on, if it knows them."""
+    for part in _front(model):
+        if isinstance(part, FrozenEstimator):
+            continue
+        is_catboost = library(part) == "catboost"
+        names = getattr(
+            part, "feature_names_" if is_catboost else "feature_names_in_", None
+        )
+        if names is None and type(part).__name__ == "Booster":
+            names = (
+                part.feature_name()
+                if library(part) == "lightgbm"
+                else part.feature_names
+            )
+        if names is not None and len(names):
+            names = [str(name) for name in names]
+            # The boosting libraries number the columns of an array.
+            numbers = [str(position) for position in range(len(names))]
+            is_made_up = [name.removeprefix("Column_") for name in names] == numbers
+            return None if is_made_up and library(part) else names
+    return None
+
+
+def match_columns(model: Any, X: Any, names: Sequence[Any] | None = None) -> Any:
+    """Return the columns of `X` that a fitted model takes, in the order it takes them.
+
+    LightGBM, and any model that begins by making an array, would read them by position
+    without a word. `names` are those it was fitted on, if it does not record them. A
+    table without names is returned as it is.
+    """
+    if not (isinstance(X, pd.DataFrame) or is_polars(X)):
+        return X
+    given = column_names(X) or []
+    wanted = fitted_names(model) if names is None else [str(name) for name in names]
+    if wanted is None or wanted == given:
+        return X
+    # LightGBM records a name with underscores for its spaces.
+    found = {str(name).replace(" ", "_"): name for name in given}
+    found |= {str(name): name for name in given}
+    missing = [name for name in wanted if name not in found]
+    if not missing:
+        picked = [found[name] for name in wanted]
+        if picked == given:
+            return X
+        counts = Counter(given)
+        if repeated := [name for name in picked if counts[name] > 1]:
+            raise ValueError(
+                f"X has several columns called {_show(repeated)}, so they cannot be "
+                "matched to the model's by name. Give each column a name of its own."
+            )
+        return X[picked]
+    if any(isinstance(name, str) for name in given):
+        _check_can_do_without(model, missing)
+    return X
+
+
+def _check_can_do_without(model: Any, missing: list[str]) -> None:
+    *_, first = _front(model)
+    if isinstance(first, ColumnTransformer):
+        return  # It picks columns by name, and misses only those that it uses.
+    problem = (
+        f"X lacks {len(missing)} of the columns that {type(first).__name__} was fitted "
+        f"on: {_show(missing)}."
+    )
+    package = type(first).__module__.partition(".")[0]
+    reads_all = library(first) or package in ("sklearn", "ldasearch")
+    if reads_all and not isinstance(first, FunctionTransformer | FeatureUnion):
+        raise ValueError(
+            f"{problem} Columns are matched by name: add or rename them, or pass "
+            "X.to_numpy() to match by position."
+        )
+    warnings.warn(
+        f"{problem} Its results are right only if it does not use them.", stacklevel=4
+    )
+
+
+def _front(model: Any) -> list[Any]:
+    """Return the wrappers through which rows enter a model, and the step they reach."""
+    used = (step for _, step in steps(model) if not isinstance(step, str | None))
+    first = next(used, model)
+    state = getattr(first, "__dict__", {})
+    if isinstance(first, FrozenEstimator):
+        inner = first.estimator
+    elif calibrated := state.get("calibrated_classifiers_"):
+        inner = calibrated[0].estimator
+    elif isinstance(members := state.get("estimators_"), list) and members:
+        inner = members[0]
+    else:
+        inner = state.get("best_estimator_", state.get("estimator_"))
+        # Over a frozen model, a threshold needs no fit of its own.
+        if inner is None and isinstance(state.get("estimator"), FrozenEstimator):
+            inner = state["estimator"]
+    return [first] if inner is None else [first, *_front(inner)]
+
+
+def _show(names: list[Any]) -> str:
+    more = ", ..." if len(names) > _MAX_SHOWN else ""
+    return ", ".join(map(repr, names[:_MAX_SHOWN])) + more
+
+
+def frozen_for(model: FrozenEstimator, X: Any) -> FrozenEstimator:
+    """Return a frozen model that reads tables like `X` rightly: itself, if it does."""
+    return model if match_columns(model, X) is X else FrozenByName(model.estimator)
+
+
+class FrozenByName(FrozenEstimator):
+    """A frozen model that takes from a frame the columns that it was fitted on."""
+
+    _READ_ROWS = (
+        "decision_function",
+        "predict",
+        "predict_log_proba",
+        "predict_proba",
+        "score",
+        "transform",
+    )
+
+    def __getattr__(self, name: str) -> Any:
+        attribute = super().__getattr__(name)
+        if name not in self._READ_ROWS:
+            return attribute
+
+        @functools.wraps(attribute)
+        def by_name(X: Any, *args: Any, **params: Any) -> Any:
+            return attribute(match_columns(self.estimator, X), *args, **params)
+
+        return by_name

@@ -1,6 +1,7 @@
 """A classifier trained to trade a little accuracy for a smaller gap."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -8,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone
+from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin
 from sklearn.utils import (
     Tags,
     assert_all_finite,
@@ -23,7 +24,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from ldasearch.disparity._groups import encode_groups
 from ldasearch.disparity._weights import check_weights
-from ldasearch.models._forwarding import fit_model, last_step, takes_sample_weight
+from ldasearch.models._cloning import clone_model
+from ldasearch.models._forwarding import check_can_penalize, fit_model
+from ldasearch.models._frames import match_columns
 from ldasearch.models._reweighting import reweight
 
 
@@ -140,7 +143,7 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
             )
         positive = _check_labels(y)
         if self.penalty > 0:
-            self._check_can_weight(params)
+            check_can_penalize(self.estimator, params)
             codes = encode_groups(sensitive_features, *indexable(X)).codes
             if len(codes) != len(positive):
                 raise ValueError(f"X has {len(codes)} rows but y has {len(positive)}.")
@@ -151,7 +154,7 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
             sample_weight = reweight(positive, codes, weight, self.penalty)
 
         self.estimator_: Any = fit_model(
-            clone(self.estimator),
+            clone_model(self.estimator),
             X,
             y,
             sample_weight=sample_weight,
@@ -161,36 +164,22 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
         self.classes_ = self.estimator_.classes_
         return self
 
-    def _check_can_weight(self, params: dict[str, Any]) -> None:
-        if not takes_sample_weight(self.estimator):
-            raise ValueError(
-                "A penalty works through sample_weight, which "
-                f"{type(last_step(self.estimator)).__name__} does not take. Use a "
-                "classifier that does, or widen the search with RandomFeatureMask."
-            )
-        for name in params:
-            if name.endswith("__sample_weight"):
-                raise ValueError(
-                    f"{name} would clash with the weights that the penalty makes. "
-                    "Pass sample_weight instead, and the two are combined."
-                )
-
     def predict(self, X: Any) -> NDArray[Any]:
         """Return the label of each row of `X`. No groups are needed."""
         check_is_fitted(self)
-        return self.estimator_.predict(X)
+        return self.estimator_.predict(match_columns(self.estimator_, X))
 
     @available_if(_estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """Return a score for each class. Under a penalty they are not calibrated."""
         check_is_fitted(self)
-        return self.estimator_.predict_proba(X)
+        return self.estimator_.predict_proba(match_columns(self.estimator_, X))
 
     @available_if(_estimator_has("decision_function"))
     def decision_function(self, X: Any) -> NDArray[np.float64]:
         """Return a score for each row of `X`, higher for ``classes_[1]``."""
         check_is_fitted(self)
-        return self.estimator_.decision_function(X)
+        return self.estimator_.decision_function(match_columns(self.estimator_, X))
 
     @property
     def n_features_in_(self) -> int:
@@ -206,7 +195,10 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
         """Request `sensitive_features`, and whatever `estimator` requests for `fit`."""
         mapping = MethodMapping().add(caller="fit", callee="fit")
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        return router.add(estimator=self.estimator, method_mapping=mapping)
+        # AdaBoost takes no part in routing, and so has no requests to pass on.
+        with suppress(NotImplementedError):
+            router.add(estimator=self.estimator, method_mapping=mapping)
+        return router
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

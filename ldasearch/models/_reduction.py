@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
@@ -15,8 +15,11 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ldasearch.disparity._groups import encode_groups
-from ldasearch.models._forwarding import fit_model, last_step
+from ldasearch.models._cloning import clone_model
+from ldasearch.models._forwarding import fit_model
+from ldasearch.models._frames import match_columns
 from ldasearch.models._hashing import column_names, uniform_by_row
+from ldasearch.models._nesting import last_step
 
 
 def is_fairlearn(model: Any, module: str, *names: str) -> bool:
@@ -110,7 +113,7 @@ class ReductionClassifier(ClassifierMixin, BaseEstimator):
         # Fairlearn never reads X itself, so it is handed row numbers. That spares X
         # its checks, which refuse sparse data, and lets weights reach a Pipeline's end.
         task = _Task(self.reduction.estimator, X, self.reduction.sample_weight_name)
-        reduction = clone(self.reduction)
+        reduction = clone_model(self.reduction)
         reduction.estimator = _ByRowNumber(task)
         reduction.sample_weight_name = "sample_weight"
         reduction.fit(
@@ -139,6 +142,8 @@ class ReductionClassifier(ClassifierMixin, BaseEstimator):
     def predict(self, X: Any) -> NDArray[Any]:
         """Return each row's decision."""
         check_is_fitted(self)
+        names = getattr(self, "_columns", None)
+        X = match_columns(self, X, names)
         chance = sum(
             weight * np.ravel(estimator.predict(X))
             for weight, estimator in zip(self.weights_, self.estimators_, strict=True)
@@ -146,7 +151,6 @@ class ReductionClassifier(ClassifierMixin, BaseEstimator):
         if len(self.estimators_) == 1:
             selected = chance > 0.5
         else:
-            names = getattr(self, "_columns", None)
             selected = uniform_by_row(X, self.random_state, names) < chance
         is_second = selected == (self.classes_[1] == self.pos_label)
         return self.classes_[is_second.astype(int)]
@@ -155,6 +159,7 @@ class ReductionClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """Return the probabilities of the model that ``GridSearch`` chose."""
         check_is_fitted(self)
+        X = match_columns(self, X, getattr(self, "_columns", None))
         (estimator,) = self.estimators_
         # It may be a constant, with a column for one class only.
         favourable = estimator.predict_proba(X) @ np.equal(estimator.classes_, 1)
@@ -184,7 +189,7 @@ class _ByRowNumber:
     def fit(self, numbers: Any, y: Any, sample_weight: Any) -> Self:
         X, y, weights = self._rows(numbers), np.asarray(y), np.asarray(sample_weight)
         model, name = (
-            clone(self.task.estimator, safe=False),
+            clone_model(self.task.estimator, safe=False),
             self.task.sample_weight_name,
         )
         if name.rpartition("__")[2] == "sample_weight":

@@ -20,9 +20,9 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ldasearch.certificate import Certificate
-from ldasearch.models._frames import check_columns
-from ldasearch.models._hashing import column_names
+from ldasearch.models._frames import check_columns, match_columns
 from ldasearch.models._reduction import adapt_reduction
+from ldasearch.models._unwrapping import unwrap
 from ldasearch.search._auditing._auditor import Auditor
 from ldasearch.search._auditing._certify import certify_search
 from ldasearch.search._cautions import caution
@@ -364,12 +364,33 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         return float(get_scorer(self.scoring)(self.best_estimator_, X, y, **weights))
 
+    def unwrap(self, X: Any) -> tuple[Any, Any]:
+        """Return the classifier inside the chosen model, and `X` as that one sees it.
+
+        This is the way to its coefficients, trees or SHAP values. The cut-off, the
+        penalty, a tuner and the earlier steps of Pipelines are taken off, none of which
+        changes a score. So the classifier's scores on these features are the search's
+        on `X`, but its ``predict`` knows of no cut-off: take decisions from `predict`.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, ...)
+            Rows as for `predict`.
+
+        Returns
+        -------
+        classifier : estimator
+            The fitted classifier itself, not a copy. Do not fit it again.
+        features : array-like, data frame or sparse matrix
+            `X` after the steps in front of it.
+        """
+        X = self._as_in_fit(X)
+        return unwrap(self.best_estimator_, X)
+
     def _as_in_fit(self, X: Any) -> Any:
-        """Put a frame's columns back in order, which LightGBM would not notice."""
         check_is_fitted(self)
-        names, given = list(getattr(self, "feature_names_in_", ())), column_names(X)
-        is_reordered = given and list(given) != names and set(given) == set(names)
-        return X[names] if is_reordered else X
+        names = getattr(self, "feature_names_in_", None)
+        return match_columns(self.best_estimator_, X, names)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return how `fit` takes metadata, and hands it to the estimator and scorer."""

@@ -6,6 +6,8 @@ import polars as pl
 import pytest
 from catboost import CatBoostClassifier
 from scipy.stats import loguniform
+from sklearn.model_selection import FixedThresholdClassifier
+from sklearn.pipeline import make_pipeline
 from xgboost import XGBClassifier
 
 from ldasearch import GapPenalizedClassifier
@@ -92,3 +94,22 @@ def test_catboost_with_text_columns_and_other_labels(labels, data):
     model = MODELS["catboost"](cat_features=("grade",))
     search = run_draws(2, model, data=(frame, y, group), error_score="raise")
     assert search.score(frame, y) > 0.7
+
+
+@pytest.mark.parametrize(
+    ("wrap", "options"),
+    [
+        (lambda model: model, {"class_weights": {0: 1.0, 1: 1.2}}),
+        (GapPenalizedClassifier, {"class_weights": {0: 1.0, 1: 1.2}}),
+        (lambda model: make_pipeline(FixedThresholdClassifier(model)), {}),
+    ],
+    ids=["bare", "penalty", "threshold"],
+)
+def test_catboost_with_lists_and_dicts_that_clone_refuses(wrap, options, data):
+    X, y, group = data
+    frame = pd.DataFrame({"x": X[:, 0], "grade": np.where(X[:, 1] > 0, "A", "B")})
+    model = MODELS["catboost"](cat_features=["grade"], **options)
+    search = run_draws(1, wrap(model), data=(frame, y, group), error_score="raise")
+    assert search.score(frame, y) > 0.7
+    assert model.get_params()["cat_features"] == ["grade"]
+    assert not model.is_fitted()

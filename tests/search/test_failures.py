@@ -153,3 +153,23 @@ def test_a_winner_that_fails_on_the_audit_rows_does_not_cost_the_search():
     assert "failed on the audit rows (ValueError)" in str(certificate)
     assert "unknown categories" not in certificate.to_json()
     assert certificate.verify()
+
+
+@pytest.mark.parametrize("error_score", [float("nan"), "raise"])
+@pytest.mark.filterwarnings("ignore:.*draws failed", "error:.*is tried again")
+def test_an_error_that_the_caller_is_handling_is_not_the_draws(error_score):
+    def outcome():
+        try:
+            search = run_search(
+                Troubled(), sometimes("error", 3), error_score=error_score
+            )
+        except ZeroDivisionError as error:
+            return getattr(error, "__notes__", None)
+        assert "failed" in search.cv_results_["status"]
+        return search.certificate_
+
+    expected = outcome()
+    try:
+        raise FileNotFoundError("no saved search")
+    except FileNotFoundError:
+        assert outcome() == expected

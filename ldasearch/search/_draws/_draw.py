@@ -1,5 +1,6 @@
 """One draw: everything that a worker does."""
 
+import sys
 import time
 import traceback
 from typing import Any
@@ -8,10 +9,10 @@ from sklearn import config_context
 
 from ldasearch.certificate._parts import Criteria, Draw
 from ldasearch.certificate._protocol import derive_seed, judge
-from ldasearch.search._draws._failures import is_machine_failure, portable
 from ldasearch.search._history import Outcome
 from ldasearch.search._plan import Plan
 from ldasearch.search._run import DrawError, Result
+from ldasearch.search._training._failures import is_machine_failure, portable
 from ldasearch.search._training._recipe import family
 from ldasearch.search._training._scoring import (
     check_loss,
@@ -29,6 +30,7 @@ def run_draw(plan: Plan, criteria: Criteria, index: int, to_beat: float) -> Resu
     The model is returned only if it is accepted with a loss below `to_beat`.
     """
     seed = derive_seed(plan.seed, "draw", index)
+    outer = sys.exception()
     with config_context(**plan.config), one_thread():
         training, rows = plan.splits.split(derive_seed(seed, "split"))
         model, start = plan.recipe.estimator, time.perf_counter()
@@ -39,7 +41,7 @@ def run_draw(plan: Plan, criteria: Criteria, index: int, to_beat: float) -> Resu
             tested = evaluate(model, rows, plan.scorer, criteria.selection_rate)
             loss = plan.measure(rows.cohort, tested.decisions)
         except Exception as error:
-            if is_machine_failure(error):
+            if is_machine_failure(error, outer):
                 raise
             draw = Draw(seed, family(model), "failed", None, None, None)
             rates: tuple[Any, ...] = (None,) * len(rows.cohort.groups.names)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import pickle
+import sys
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterable
@@ -20,9 +21,9 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ldasearch.certificate._parts import Criteria
 from ldasearch.search._draws._draw import run_draw
-from ldasearch.search._draws._failures import is_machine_failure
 from ldasearch.search._plan import Plan
 from ldasearch.search._run import Result
+from ldasearch.search._training._failures import is_machine_failure
 from ldasearch.search._training._seeding import native_threads_limited
 
 MAX_ATTEMPTS = 4
@@ -65,7 +66,7 @@ class Stream:
 
     def results(self, start: int, stop: int) -> Results:
         """Yield draws `start` to `stop` while they are wanted, skipping none."""
-        failures = 0
+        failures, outer = 0, sys.exception()
         while start < stop and self.is_wanted():
             # After a failure the next draw runs alone, with all the memory, and
             # where no other draw can be to blame.
@@ -81,6 +82,8 @@ class Stream:
             except Exception as error:
                 if not self.is_wanted():
                     return
+                if not is_machine_failure(error, outer):
+                    raise
                 failures += 1
                 _raise_unless_worth_retrying(error, start, failures)
 
@@ -142,8 +145,6 @@ def _work(token: str, packed: NDArray[np.uint8], index: int, to_beat: float) -> 
 
 
 def _raise_unless_worth_retrying(error: Exception, index: int, failures: int) -> None:
-    if not is_machine_failure(error):
-        raise error
     if failures == MAX_ATTEMPTS:
         error.add_note(
             f"Draw {index} was tried {failures} times. This looks like a failure of "

@@ -12,6 +12,7 @@ from sklearn.frozen import FrozenEstimator
 from ldasearch.certificate._parts import Criteria
 from ldasearch.certificate._protocol import band_around, derive_seed
 from ldasearch.models._cutoff import with_cutoff
+from ldasearch.models._frames import frozen_for
 from ldasearch.search._cautions import caution
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._options import Options
@@ -88,7 +89,7 @@ def _fit_and_evaluate(
     def fit(rows: Dataset, seed: int) -> Any:
         model = plan.recipe.baseline(estimator, seed)
         if isinstance(model, FrozenEstimator):
-            return model
+            return frozen_for(model, rows.X)
         return train(model, rows.take(np.arange(len(rows))))
 
     splits = plan.splits

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
-from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils import column_or_1d
-from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ldasearch.disparity._cohort import Cohort
 from ldasearch.disparity._groups import encode_groups
 from ldasearch.disparity._measures import MEASURES
 from ldasearch.disparity._weights import check_weights
 from ldasearch.models._frames import check_columns
+from ldasearch.models._requests import consumed, is_routing
 from ldasearch.search._cautions import caution
 from ldasearch.search._dataset import Dataset, count_rows
 from ldasearch.search._options import Options
@@ -50,10 +49,8 @@ def check_data(
             "groups rule out. Leave them out, or use another rule."
         )
 
-    if get_config()["enable_metadata_routing"]:
-        routing = get_routing_for_object(options.estimator)
-        if groups is not None and routing.consumes("fit", ["groups"]):
-            params = params | {"groups": cohort.clusters}
+    if groups is not None and is_routing() and consumed(options.estimator, ["groups"]):
+        params = params | {"groups": cohort.clusters}
     return Dataset(X, y, cohort, classes, pos_label, params, score_params)
 
 

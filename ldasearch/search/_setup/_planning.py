@@ -41,8 +41,18 @@ def _check_models(options: Options, data: Dataset, scorer: Any) -> Recipe:
     weighted, share = data.cohort.weights is not None, options.selection_rate
     check = partial(check_model, weighted=weighted, is_ranked=ranks_by_scores(scorer))
     for model in recipe.variants():
-        check(model, role="estimator", has_cutoff=share is not None)
+        check(
+            model,
+            role="estimator",
+            has_cutoff=share is not None,
+            params=data.fit_params,
+        )
     baseline = recipe.baseline(options.model_to_beat, 0)
-    check(baseline, role="baseline", has_cutoff=share not in (None, "baseline"))
+    check(
+        baseline,
+        role="baseline",
+        has_cutoff=share not in (None, "baseline"),
+        params=data.fit_params,
+    )
     check_frozen_labels(baseline, data.classes.tolist())
     return recipe

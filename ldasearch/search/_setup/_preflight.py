@@ -1,19 +1,25 @@
 """Refuse, before the first fit, models that could not be certified."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.ensemble import StackingClassifier
 from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LogisticRegression
 from sklearn.utils import get_tags
 
 from ldasearch.models._cutoff import score_method
 from ldasearch.models._forwarding import (
+    check_can_penalize,
+    check_forwarding,
     declines_sample_weight,
-    last_step,
-    steps,
-    takes_sample_weight,
+    takes_groups,
+    unweighted_part,
 )
+from ldasearch.models._nesting import last_step, nested, steps
+from ldasearch.models._penalty import GapPenalizedClassifier
 from ldasearch.models._reduction import ReductionClassifier, is_fairlearn, is_reduction
 from ldasearch.search._training._describe import fingerprint
 from ldasearch.search._training._recipe import Recipe, family, sample
@@ -79,7 +85,13 @@ def ranks_by_scores(scorer: Any) -> bool:
 
 
 def check_model(
-    model: Any, *, role: str, weighted: bool, has_cutoff: bool, is_ranked: bool
+    model: Any,
+    *,
+    role: str,
+    weighted: bool,
+    has_cutoff: bool,
+    is_ranked: bool,
+    params: Collection[str] = (),
 ) -> None:
     """Refuse a model that a search cannot train, or cannot hold to its options."""
     is_frozen = isinstance(model, FrozenEstimator)
@@ -89,6 +101,10 @@ def check_model(
             "unfrozen model as estimator, and the frozen one as baseline."
         )
     name = family(model)
+    for part in nested(model):
+        # Until it has its default final estimator, it seems unable to predict.
+        if isinstance(part, StackingClassifier) and part.final_estimator is None:
+            part.final_estimator = LogisticRegression()
     for part, _ in parts(model, frozen=True):
         if is_fairlearn(part, "postprocessing", "ThresholdOptimizer"):
             raise ValueError(
@@ -110,13 +126,33 @@ def check_model(
             f"{cause} scores, and the {role} {name} has no predict_proba or "
             f"decision_function. {remedy}, or use a model with scores."
         )
-    if weighted and not (is_frozen or declines_sample_weight(model)):
-        is_adapted = isinstance(last_step(model), ReductionClassifier)
-        if is_adapted or not takes_sample_weight(model):
-            raise ValueError(
-                f"sample_weight was given, but the {role} {name} cannot be trained "
-                "with it. Leave the weights out, or use a model that takes them."
-            )
+    if not is_frozen:
+        _check_training(model, f"{role} {name}", weighted, params)
+
+
+def _check_training(
+    model: Any, name: str, weighted: bool, params: Collection[str]
+) -> None:
+    """Refuse a model in which weights or groups would be lost on the way."""
+    weighted = weighted and not declines_sample_weight(model)
+    if weighted and (cause := unweighted_part(model)):
+        raise ValueError(
+            f"sample_weight was given, but the {name} cannot be trained with it: "
+            f"{cause} takes none. Leave the weights out, or use a model that does."
+        )
+    wanted = {"sample_weight": weighted, "sensitive_features": takes_groups(model)}
+    check_forwarding(model, [key for key in wanted if wanted[key]], params)
+
+    prefixes = {id(step): prefix for prefix, step in steps(model)}
+    for part in nested(model):
+        if not isinstance(part, GapPenalizedClassifier):
+            continue
+        prefix = prefixes.get(id(part), "")
+        own = [key.removeprefix(prefix) for key in params if key.startswith(prefix)]
+        own = [key for key in own if key not in wanted] if id(part) in prefixes else []
+        if np.any(part.penalty):
+            check_can_penalize(part.estimator, own)
+        _check_training(part.estimator, name, weighted, own)
 
 
 def _check_kind(model: Any, role: str, name: str) -> None:
@@ -129,11 +165,12 @@ def _check_kind(model: Any, role: str, name: str) -> None:
             "reduction the outermost estimator, or the last step of a Pipeline."
         )
     if adapted is not None and adapted.sample_weight_name == "sample_weight":
-        if not takes_sample_weight(adapted.estimator):
+        if unweighted_part(adapted.estimator):
             raise ValueError(
                 f"The {role} {name} reweights rows, but the model inside it takes no "
                 "sample_weight. Use one that does."
             )
+        check_forwarding(adapted.estimator, ["sample_weight"], ())
         return
 
     # Not `is_classifier`: a home-made model often lacks the tag.

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import ParameterSampler
 
 from ldasearch.certificate._protocol import derive_seed
-from ldasearch.models._forwarding import last_step
+from ldasearch.models._cloning import clone_model, replace_parts
+from ldasearch.models._frames import FrozenByName, fitted_names
+from ldasearch.models._nesting import last_step
 from ldasearch.models._reduction import ReductionClassifier, adapt_reduction
 from ldasearch.search._training._seeding import is_seed, prepare
 
@@ -48,11 +49,16 @@ class Recipe:
         rng = np.random.RandomState(derive_seed(seed, "params"))
         return sample(self.spaces[rng.randint(len(self.spaces))], rng)
 
+    def with_params(self, params: Mapping[str, Any]) -> Any:
+        """Return an unfitted copy of the estimator with these parameters."""
+        model = clone_model(self.estimator)
+        if params:
+            model.set_params(**clone_model(dict(params), safe=False))
+        return _match_frozen_parts(model)
+
     def model(self, params: dict[str, Any], seed: int) -> Any:
         """Return the estimator with these parameters and with fresh seeds."""
-        model = clone(self.estimator)
-        if params:
-            model.set_params(**{k: clone(v, safe=False) for k, v in params.items()})
+        model = self.with_params(params)
         rng = np.random.RandomState(derive_seed(seed, "model"))
         prepare(model, rng, keep_seeds=False)
         if chosen := {name: value for name, value in params.items() if is_seed(name)}:
@@ -61,14 +67,13 @@ class Recipe:
 
     def baseline(self, estimator: Any, seed: int) -> Any:
         """Return the model to beat, with seeds only where it had none."""
-        model = clone(estimator)
+        model = _match_frozen_parts(clone_model(estimator))
         prepare(model, np.random.RandomState(seed), keep_seeds=True)
         return adapt_reduction(model, self.pos_label, derive_seed(seed, "lots"))
 
-    def variants(self) -> Iterator[Any]:
-        """Yield one model of each kind that a draw can be."""
+    def kinds(self) -> Iterator[tuple[Mapping[str, Any], dict[str, Any]]]:
+        """Yield each space, with each choice among the estimators that it lists."""
         for space in self.spaces:
-            params = sample(space, np.random.RandomState(0))
             swapped = {
                 name: values
                 for name, values in space.items()
@@ -76,7 +81,29 @@ class Recipe:
             }
             choices = itertools.product(*swapped.values())
             for choice in itertools.islice(choices, _MAX_VARIANTS):
-                yield self.model(params | dict(zip(swapped, choice, strict=True)), 0)
+                yield space, dict(zip(swapped, choice, strict=True))
+
+    def variants(self) -> Iterator[Any]:
+        """Yield one model of each kind that a draw can be."""
+        for space, choices in self.kinds():
+            params = sample(space, np.random.RandomState(0))
+            for name, values in space.items():
+                # A penalty of 0 asks less of the model than any other.
+                if name.rpartition("__")[2] == "penalty" and _is_list(values):
+                    params[name] = next(filter(np.any, values), values[0])
+            yield self.model(params | choices, 0)
+
+
+def _match_frozen_parts(model: Any) -> Any:
+    """Have the frozen models inside another take their columns by name."""
+
+    def by_name(part: Any) -> Any:
+        is_frozen = type(part) is FrozenEstimator and part is not model
+        return (
+            FrozenByName(part.estimator) if is_frozen and fitted_names(part) else None
+        )
+
+    return replace_parts(model, by_name)
 
 
 def sample(space: Mapping[str, Any], rng: np.random.RandomState) -> dict[str, Any]:
@@ -99,7 +126,8 @@ def family(model: Any) -> str:
     chosen = isinstance(step, FrozenEstimator) or (
         inner is not None and "estimator" in step.get_params(deep=False)
     )
-    return type(step).__name__ + (f"({family(inner)})" if chosen else "")
+    kind = FrozenEstimator if isinstance(step, FrozenByName) else type(step)
+    return kind.__name__ + (f"({family(inner)})" if chosen else "")
 
 
 def _is_list(values: Any) -> bool:

@@ -13,6 +13,8 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from threadpoolctl import ThreadpoolController
 
+from ldasearch.models._nesting import library
+
 # Beyond `random_state`, this catches the aliases of the boosting libraries.
 _SEED = re.compile(r"(.*__)?(random_state|(\w+_)?seed)")
 _MAIN_SEEDS = ("random_state", "seed", "random_seed")
@@ -56,7 +58,7 @@ def seed_names(part: Any, params: dict[str, Any]) -> list[str]:
     """Return the names of the seeds that one of the `parts` takes."""
     names = sorted(k for k, v in params.items() if is_seed(k) and type(v) is not bool)
     # CatBoost lists only the parameters that were set.
-    return names or (["random_seed"] if _library(part) == "catboost" else [])
+    return names or (["random_seed"] if library(part) == "catboost" else [])
 
 
 def prepare(model: Any, rng: np.random.RandomState, *, keep_seeds: bool) -> None:
@@ -81,19 +83,14 @@ def _set(part: Any, changes: dict[str, Any]) -> None:
         part.set_params(**changes)
 
 
-def _library(part: Any) -> str | None:
-    packages = {cls.__module__.partition(".")[0] for cls in type(part).__mro__}
-    return min(packages & {"catboost", "lightgbm", "xgboost"}, default=None)
-
-
 def _thread_options(part: Any, params: dict[str, Any]) -> dict[str, Any]:
     """Override only the default of these libraries, which is to use every core."""
-    library = _library(part)
-    name = "thread_count" if library == "catboost" else "n_jobs"
+    package = library(part)
+    name = "thread_count" if package == "catboost" else "n_jobs"
     options: dict[str, Any] = {}
-    if library and (params.get(name) or 0) <= 0:
+    if package and (params.get(name) or 0) <= 0:
         options[name] = 1
-    if library == "catboost" and "allow_writing_files" not in params:
+    if package == "catboost" and "allow_writing_files" not in params:
         # Draws that run together would write their logs to the same folder.
         options["allow_writing_files"] = False
     return options

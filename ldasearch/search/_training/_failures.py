@@ -15,12 +15,16 @@ _MACHINE_WORDS = re.compile(
 )
 
 
-def is_machine_failure(error: BaseException | None) -> bool:
+def is_machine_failure(
+    error: BaseException | None, outer: BaseException | None
+) -> bool:
     """Whether an error, or one behind it, says nothing about the draw itself.
 
     To reject such a draw would thin out whichever models need the most memory.
+    `outer` is what ``sys.exception()`` gave before the work began: Python chains it to
+    every error raised in its ``except`` block, though it caused none of them.
     """
-    seen = set()
+    seen = {id(outer)}
     while error is not None and id(error) not in seen:
         if isinstance(error, _MACHINE_ERRORS) or _MACHINE_WORDS.search(str(error)):
             return True
