@@ -15,6 +15,7 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     NOT_CERTIFIED = 3
     NOT_VERIFIED = 4
+    CANNOT_BE_CHECKED = 5
     INTERRUPTED = 130
     BROKEN_PIPE = 141
 

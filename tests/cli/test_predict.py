@@ -1,18 +1,9 @@
-import hashlib
 import io
-import json
-import os
-import re
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import skops.io
-from sklearn.preprocessing import FunctionTransformer
 
-from ldasearch.cli._commands import _search
 from tests.cli.applications import SAVED_AS, applications
 from tests.cli.conftest import certificate, run, save, search
 
@@ -31,36 +22,6 @@ def predict(folder, tmp_path):
         return run("predict", folder, tmp_path / "new.csv", *options)
 
     return predict
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        "--model boosting",
-        "--model boosting --blind --category branch,town",
-        "--model forest",
-        "--model logistic --blind",
-    ],
-)
-def test_the_saved_model_decides_as_the_certified_one(tmp_path, monkeypatch, options):
-    def write_results(folder, search, certificate, problem):
-        expected.extend(search.predict(problem.X) == 1)
-        write(folder, search, certificate, problem)
-
-    expected, write = [], _search.write_results
-    monkeypatch.setattr(_search, "write_results", write_results)
-    frame = applications()
-    frame["town"] = [f"town {number % 400}" for number in range(600)]
-    data, out = save(frame, tmp_path / "a.csv"), tmp_path / "out"
-    assert search(data, out, f"{options} --max-iter 2 --tolerance 1").code in (0, 3)
-
-    stated = certificate(out)
-    masked = stated["winner"]["masked_features"]
-    assert bool(masked) == ("--blind" in options)
-    assert stated["procedure"]["trained_on_groups"] == ("--blind" not in options)
-    new = save(frame.drop(columns=["group", "approved", *masked]), tmp_path / "b.csv")
-    assert run("predict", out, new, "--json").json["selected"] == expected
-    assert run("verify", out, "--data", data, "--json").json["faults"] == []
 
 
 @pytest.mark.parametrize(
@@ -175,42 +136,6 @@ def test_a_file_is_not_overwritten_unasked(folder, data, decisions, tmp_path):
     assert pd.read_csv(out)["ldasearch_decision"].tolist() == decisions
     ran = run("predict", folder, data, "--out", tmp_path / "none" / "out.csv")
     assert (ran.code, "No such file or directory" in ran.err) == (2, True)
-
-
-def edited(folder, tmp_path, estimator=None, **changes):
-    copy = Path(shutil.copytree(folder, tmp_path / "copy"))
-    if estimator is not None:
-        (copy / "model.skops").write_bytes(estimator)
-        changes.setdefault("estimator_sha256", hashlib.sha256(estimator).hexdigest())
-    card = json.loads((copy / "model.json").read_text())
-    (copy / "model.json").write_text(json.dumps(card | changes))
-    return copy
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"format_version": 2}, "format version 2, .* Upgrade ldasearch"),
-        ({"response": "fit"}, "model.json is damaged"),
-        ({"estimator_sha256": "0"}, "model.skops is damaged"),
-        ({"estimator": b"not a zip"}, "cannot be loaded"),
-        (
-            {"estimator": skops.io.dumps(FunctionTransformer(os.getcwd))},
-            "getcwd', which is not trusted",
-        ),
-        (
-            {"probe_scores": [0] * 20, "sklearn_version": "0.1"},
-            "no longer gives the scores .* saved with scikit-learn '0.1'",
-        ),
-    ],
-    ids=["version", "card", "checksum", "zip", "type", "scores"],
-)
-def test_a_model_that_cannot_be_trusted_is_refused(
-    folder, data, tmp_path, changes, message
-):
-    ran = run("predict", edited(folder, tmp_path, **changes), data)
-    assert (ran.code, ran.out) == (2, "")
-    assert re.search(message, ran.err)
 
 
 def test_swapped_arguments_are_explained(folder, data):

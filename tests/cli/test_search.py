@@ -25,7 +25,8 @@ def copy(folder, tmp_path):
 def test_a_search_writes_its_files_and_no_pickle(folder):
     names = {path.name for path in contents(folder) if path.name[0] != "."}
     assert names == {
-        *("certificate.json", "report.html", "draws.csv", "model.json", "model.skops"),
+        *("certificate.json", "report.html", "draws.csv", "model.json", "model.npz"),
+        "requirements.txt",
         *("options.json", "search.json", "draws.log"),
     }
     stated = Certificate.from_json((folder / "certificate.json").read_bytes())

@@ -28,9 +28,9 @@ def run(args: Namespace) -> Exit:
         )
     model = SavedModel.load(Path(args.folder))
     categories = {key for each in model.card.features for key in each.categories}
-    with reported_table(args, [f.name for f in model.needed], categories) as table:
+    with reported_table(args, [f.name for f in model.card.needed], categories) as table:
         declared = table.declare(args.missing, args.not_missing)
-        read = {f.name: encode_new_rows(declared, f) for f in model.needed}
+        read = {f.name: encode_new_rows(declared, f) for f in model.card.needed}
     selected = model.selects({name: values for name, (values, _) in read.items()})
     decisions = [model.card.labels[is_selected] for is_selected in selected.tolist()]
 

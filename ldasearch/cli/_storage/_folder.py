@@ -13,10 +13,10 @@ from ldasearch.cli._problem import Settings
 from ldasearch.cli._wording import InputError, quoted
 
 CERTIFICATE, REPORT, DRAWS = "certificate.json", "report.html", "draws.csv"
-CARD, ESTIMATOR = "model.json", "model.skops"
+CARD, ARRAYS, ESTIMATOR = "model.json", "model.npz", "model.skops"
 CHECKPOINT = "checkpoint"
 
-_RESULTS = (CERTIFICATE, REPORT, DRAWS, CARD, ESTIMATOR)
+_RESULTS = (CERTIFICATE, REPORT, DRAWS, CARD, ARRAYS, ESTIMATOR)
 _OWNER, _SET_ASIDE = "options.json", ".checkpoint.replaced"
 _FORMAT = Format(_OWNER, 1, error=InputError)
 

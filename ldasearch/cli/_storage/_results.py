@@ -6,9 +6,18 @@ from typing import Any
 from ldasearch._storing import write_files
 from ldasearch.certificate import Certificate
 from ldasearch.cli._problem import Problem
-from ldasearch.cli._storage._folder import CERTIFICATE, DRAWS, REPORT
-from ldasearch.cli._storage._model import model_files
+from ldasearch.cli._storage._folder import (
+    ARRAYS,
+    CARD,
+    CERTIFICATE,
+    DRAWS,
+    ESTIMATOR,
+    REPORT,
+)
+from ldasearch.cli._storage._model import ExportError, model_files
+from ldasearch.cli._storage._requirements import requirements, requirements_path
 from ldasearch.cli._tables import to_csv
+from ldasearch.cli._wording import InputError, quoted
 
 # The columns of draws.csv, and their names in `cv_results_`.
 _COLUMNS = {
@@ -27,14 +36,31 @@ _COLUMNS = {
 def write_results(
     folder: Path, search: Any, certificate: Certificate, problem: Problem
 ) -> None:
-    contents = {
-        **model_files(search, problem),
-        DRAWS: csv_bytes(_draws(search.cv_results_, problem)),
-        REPORT: certificate.to_html().encode(),
+    records = {
+        requirements_path(folder): requirements(certificate).encode(),
+        folder / DRAWS: csv_bytes(_draws(search.cv_results_, problem)),
+        folder / REPORT: certificate.to_html().encode(),
         # Last, so that a new certificate never stands beside an old model.
-        CERTIFICATE: certificate.to_json().encode(),
+        folder / CERTIFICATE: certificate.to_json().encode(),
     }
-    write_files({folder / name: content for name, content in contents.items()})
+    try:
+        model = model_files(search, problem)
+    except ExportError as error:
+        _remove(folder, CARD, ARRAYS, ESTIMATOR)
+        write_files(records)
+        raise InputError(
+            f"The certificate and the report are in {quoted(folder, 500)}, but the "
+            f"model is not: {error}. Its library may be newer than this release "
+            "knows. Upgrade ldasearch and run the same command; no draw is lost."
+        ) from error
+    write_files({folder / name: content for name, content in model.items()} | records)
+    # From a version 1 folder that was resumed or replaced.
+    _remove(folder, ESTIMATOR)
+
+
+def _remove(folder: Path, *names: str) -> None:
+    for name in names:
+        (folder / name).unlink(missing_ok=True)
 
 
 def _draws(results: dict[str, Any], problem: Problem) -> str:
