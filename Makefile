@@ -20,11 +20,15 @@ lint: .venv/.test
 	$(BIN)/lint-imports --no-cache
 
 # The tests again, on the lowest version of each dependency that pyproject.toml allows.
-test-oldest:
+# Those versions then write folders and a pickle, which the newest versions read.
+test-oldest: .venv/.test
 	$(PYTHON) -m venv --clear build/oldest
 	$(PYTHON) -c 'import re; print(*map("==".join, re.findall(r"\"([a-z][\w-]*)>=([\d.]+)\"", open("pyproject.toml").read())), sep="\n")' > build/oldest.txt
 	build/oldest/bin/python -m pip install --quiet --no-compile --constraint build/oldest.txt --editable '.[test]'
 	build/oldest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	rm -rf build/samples
+	build/oldest/bin/python -m tests.cli.samples build/samples build/samples/search.pkl
+	LDASEARCH_SAMPLES=build/samples $(BIN)/python -m pytest -rs tests/cli/test_stored_formats.py tests/search/test_pickling.py -k stored
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,17 +1,21 @@
-"""Folders that earlier releases wrote. Add to ``stored/``; never rewrite it.
+"""Folders that were written earlier, or under other library versions.
 
-``v1`` came from `V1`, run on ``v1/loans.csv``, which holds made-up rows.
+Add to ``stored/``; never rewrite a released sample. ``v1`` came from `V1`, run on
+``v1/loans.csv``, which holds made-up rows, and ``v2`` from `tests.cli.samples`.
+``make test-oldest`` names more of those in ``LDASEARCH_SAMPLES``.
 """
 
 import json
+import os
 import shlex
 import shutil
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
-import sklearn
 
 from tests.cli.conftest import certificate, run
+from tests.cli.samples import SEARCHES
 
 STORED = Path(__file__).parent / "stored" / "v1"
 DATA = STORED / "loans.csv"
@@ -21,34 +25,73 @@ V1 = shlex.split(
     "--missing branch=150 --not-missing job=NA --tolerance 0.1 --min-group-size 10 "
     "--gamma 0.2 --seed 0 --jobs 1"
 )
-IS_SAME_VERSION = certificate(STORED)["versions"]["scikit-learn"] == [
-    sklearn.__version__
-]
+ROOTS = [STORED.with_name("v2"), *filter(None, [os.getenv("LDASEARCH_SAMPLES")])]
+SAMPLES = [Path(root, name) for root in ROOTS for name in SEARCHES]
+CERTIFIED = [STORED, *(each for each in SAMPLES if (each / "options.json").exists())]
 
 
-def test_a_stored_recipe_rebuilds_its_search():
-    assert run("verify", STORED).code == 0
-    faults = run("verify", STORED, "--data", DATA, "--json").json["faults"]
-    assert not any("hash" in fault for fault in faults)
-    assert faults == [] or not IS_SAME_VERSION
-
-
-def test_a_stored_model_decides_as_it_did_or_says_why_not():
-    ran = run("predict", STORED, DATA, "--json")
-    if IS_SAME_VERSION or ran.code == 0:
-        expected = json.loads((STORED / "decisions.json").read_text())
-        assert ran.json["decisions"] == expected
-    else:
-        assert "Install that version to use it." in ran.err
-
-
-def test_a_stored_folder_knows_its_search(tmp_path):
-    copy = shutil.copytree(STORED, tmp_path / "copy")
-    assert (
-        "differs in --seed." in run("search", DATA, *V1, "--seed", 1, "--out", copy).err
+def each(folders):
+    return pytest.mark.parametrize(
+        "sample", folders, ids=lambda path: "/".join(path.parts[-2:])
     )
+
+
+def data_of(sample):
+    return DATA if sample == STORED else sample.with_name("loans.csv")
+
+
+def has_its_scikit_learn(sample):
+    return certificate(sample)["versions"]["scikit-learn"] == [version("scikit-learn")]
+
+
+needs_its_scikit_learn = pytest.mark.skipif(
+    not has_its_scikit_learn(STORED),
+    reason="version 1 holds the trees of one scikit-learn, and others grow other trees",
+)
+
+
+@each(SAMPLES)
+def test_a_stored_model_decides_as_it_did_under_any_versions(sample):
+    expected = json.loads((sample / "selected.json").read_text())
+    assert 0 < sum(expected) < len(expected)
+    assert (
+        run("predict", sample, data_of(sample), "--json").json["selected"] == expected
+    )
+
+
+@each(CERTIFIED)
+def test_a_stored_certificate_verifies_under_any_versions(sample):
+    assert run("verify", sample).code == 0
+
+
+@each(CERTIFIED)
+def test_a_stored_recipe_rebuilds_its_search(sample):
+    ran = run("verify", sample, "--data", data_of(sample))
+    if ran.code == 5 and not has_its_scikit_learn(sample):
+        pytest.skip("all else holds, but this scikit-learn trains other models")
+    assert ran.code == 0, ran.out
+
+
+@needs_its_scikit_learn
+def test_a_released_model_decides_as_it_did():
+    expected = json.loads((STORED / "decisions.json").read_text())
+    assert run("predict", STORED, DATA, "--json").json["decisions"] == expected
+
+
+def test_a_released_folder_knows_its_search(tmp_path):
+    copy = shutil.copytree(STORED, tmp_path / "copy")
+    ran = run("search", DATA, *V1, "--seed", 1, "--out", copy)
+    assert "differs in --seed." in ran.err
+
+
+@needs_its_scikit_learn
+def test_a_released_folder_goes_on_and_gains_the_new_model(tmp_path):
+    copy = shutil.copytree(STORED, tmp_path / "copy")
     ran = run("search", DATA, *V1, "--out", copy)
-    assert "Going on with the search" in ran.err
-    if not IS_SAME_VERSION:
-        pytest.skip("another scikit-learn may train other models")
-    assert certificate(copy)["draws"] == certificate(STORED)["draws"]
+    assert (ran.code, "Going on with the search" in ran.err) == (0, True)
+    stored = certificate(STORED)["draws"]
+    for old, new in zip(stored, certificate(copy)["draws"], strict=True):
+        assert old.items() <= new.items()
+    assert {path.name for path in copy.glob("model.*")} == {"model.json", "model.npz"}
+    expected = json.loads((STORED / "decisions.json").read_text())
+    assert run("predict", copy, DATA, "--json").json["decisions"] == expected
