@@ -1,11 +1,11 @@
 import csv
 import datetime
 import gzip
+import hashlib
 import io
 import struct
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -16,61 +16,29 @@ from hypothesis import strategies as st
 from ldasearch.cli._tables import (
     Condition,
     Source,
+    _delimited,
     _limits,
     read_table,
     to_csv,
 )
 from ldasearch.cli._wording import InputError
 from tests.cli.applications import SAVED_AS, applications, as_csv, as_xlsx, zipped
-
-NAN = float("nan")
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "table"
-
-    def read(content, expected=(), **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(Source(str(path), **options), expected)
-
-    return read
-
-
-def values(column):
-    if column.is_numeric():
-        return column.numbers().values.tolist()
-    labels = column.labels()
-    return [labels.keys[code] if code >= 0 else None for code in labels.codes]
-
-
-def tabbed(*cells):
-    return "x\tother\n" + "".join(f"{cell}\tword\n" for cell in cells)
-
-
-def workbook(**sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
+from tests.cli.reading import NAN, cells, read, tabbed, values, workbook
 
 
 @pytest.mark.parametrize("way", SAVED_AS)
-def test_every_way_of_saving_gives_the_same_table(read, way):
+def test_every_way_of_saving_gives_the_same_table(way):
     frame = applications(60)
     table = read(SAVED_AS[way](frame))
     assert sorted(table.columns) == sorted(frame)
-    for name, cells in frame.items():
-        if cells.dtype != float:
-            cells = [cell.lower() if isinstance(cell, str) else None for cell in cells]
-        np.testing.assert_equal(values(table[name]), list(cells))
+    for name, column in frame.items():
+        if column.dtype != float:
+            column = [c.lower() if isinstance(c, str) else None for c in column]
+        np.testing.assert_equal(values(table[name]), list(column))
 
 
 @pytest.mark.parametrize(
-    ("cells", "expected"),
+    ("texts", "expected"),
     [
         (["$1,200", "$35"], [1200, 35]),
         (["1,234", "5.5"], [1234, 5.5]),
@@ -92,12 +60,12 @@ def test_every_way_of_saving_gives_the_same_table(read, way):
         (["2024-01-05", "5.1.2024"], ["2024-01-05", "5.1.2024"]),
     ],
 )
-def test_cells_are_read_as_people_mean_them(read, cells, expected):
-    np.testing.assert_equal(values(read(tabbed(*cells))["x"]), expected)
+def test_cells_are_read_as_people_mean_them(texts, expected):
+    np.testing.assert_equal(values(read(tabbed(*texts))["x"]), expected)
 
 
 @pytest.mark.parametrize(
-    ("cells", "message"),
+    ("texts", "message"),
     [
         (
             ["5", "1,234"],
@@ -116,9 +84,9 @@ def test_cells_are_read_as_people_mean_them(read, cells, expected):
         (["5 million", "900000"], "'900000' on line 3, but also '5 million'"),
     ],
 )
-def test_ambiguous_cells_are_named_with_their_line(read, cells, message):
+def test_ambiguous_cells_are_named_with_their_line(texts, message):
     with pytest.raises(InputError, match=message):
-        values(read(tabbed(*cells))["x"])
+        values(read(tabbed(*texts))["x"])
 
 
 @pytest.mark.parametrize(
@@ -135,7 +103,7 @@ def test_ambiguous_cells_are_named_with_their_line(read, cells, message):
     ],
     ids=range(8),
 )
-def test_the_decimal_mark_comes_from_evidence(read, content, options, expected, note):
+def test_the_decimal_mark_comes_from_evidence(content, options, expected, note):
     table = read(content, **options)
     assert values(table["x"]) == [expected]
     assert note in " ".join(table.notes)
@@ -150,14 +118,14 @@ def test_the_decimal_mark_comes_from_evidence(read, content, options, expected, 
     ],
     ids=["commas", "columns disagree", "text in a workbook"],
 )
-def test_weak_evidence_does_not_settle_the_decimal_mark(read, content):
+def test_weak_evidence_does_not_settle_the_decimal_mark(content):
     with pytest.raises(InputError, match="--decimal"):
         values(read(content)["x"])
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
-def test_floats_survive_exactly_under_either_decimal_mark(read, floats):
+def test_floats_survive_exactly_under_either_decimal_mark(floats):
     frame = pd.DataFrame({"x": floats, "y": 0.5})
     for content in (
         as_csv(frame),
@@ -177,8 +145,20 @@ PARQUET = pd.DataFrame({"a": range(50)}).to_parquet()
         ("", {}, "is empty"),
         ("\n  \n", {}, "is empty"),
         ("a,b\n", {}, "header but no rows"),
-        ("0.1\n0.2\n", {}, "starts with '0.1' on line 1, not with the names"),
-        ("a,b, A\n1,2,3\n", {}, "Columns 1 and 3 are both called 'A'"),
+        ("0.1\n0.2\n", {}, "no header: line 1 holds values .'0.1'.* --names"),
+        ("White,39,1\nBlack,40,0\n", {}, "no header: line 1 .* --names"),
+        ("a,x\nb,y\nb,x\na,y\n", {}, "no header"),
+        ("A11 6 A34\nA12 48 A32\nA11 12 A34\n", {}, "no header"),
+        (workbook(a=[["White", 1], ["White", 2]]), {}, "no header: row 1"),
+        ("1,2\n3,4\n", {"names": "a,b,c", "separator": ","}, "Line 1 has 2 values"),
+        ("a,b\n1,2\n", {"separator": "::"}, "--separator is one ASCII character"),
+        ("a,b,c\nWhite,1,2\nBlack,3,4\nWhi", {}, "Line 4 has 1 value"),
+        ("a,b,c\nWhite,1,2\nBlack,3,4\n\nWhite,5", {}, "Line 5 has 2 values"),
+        ("a,b\n1,2\nSource: the bank\n3,4\n", {}, "Line 3 has 1 value"),
+        ("a b\n1 x\n2 y\n3 New York\n4 z", {}, "Line 4 .* value that holds ' '"),
+        ("пол, b\nжизнь, 1\n".encode("cp1251"), {}, "'ïîë'. Name its .* --encoding"),
+        ("性別,b\n女性,1\n".encode("shift_jis"), {}, "--encoding"),
+        ("race,b\nWhite,1\n".encode("cp037"), {}, "--encoding"),
         ("a,b\n1,2\n\n3\n4,5\n", {}, "Line 4 has 1 value where the header has 2"),
         ("a,b\n1,2\n3,Smith, J\n4,5\n", {}, "Line 3 has 3 values .* Put quotes"),
         ("a,b,\n1,2,\n3,1,200\n4,5,\n", {}, "Line 3 has 3 values"),
@@ -205,13 +185,12 @@ PARQUET = pd.DataFrame({"a": range(50)}).to_parquet()
         (zipped({"xl/workbook.xml": "<"}), {}, "workbook is damaged"),
         (workbook(a=[["x"], [1]], b=[["x"], [2]]), {}, "several sheets.* --sheet a"),
         (workbook(Loans=[["x"], [1]]), {"sheet": "loan"}, "mean 'Loans'"),
-        (workbook(a=[["x"], [1], ["=1+1"]]), {}, "A3 holds a formula without"),
         (workbook(), {}, "is empty"),
         (PARQUET[:-20], {}, "Parquet file is damaged"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_bad_file_gets_its_cause(read, content, options, message):
+def test_a_bad_file_gets_its_cause(content, options, message):
     with pytest.raises(InputError, match=f"^Cannot read '.*table'. .*{message}"):
         read(content, **options)
 
@@ -226,7 +205,7 @@ def test_only_local_files_are_read(tmp_path):
             read_table(Source(str(path)))
 
 
-def test_options_settle_what_a_file_leaves_open(read):
+def test_options_settle_what_a_file_leaves_open():
     sheets = workbook(a=[["x"], [1]], Loans=[["x"], [2]])
     assert values(read(sheets, sheet=" loans")["x"]) == [2]
     archive = zipped({"a": "x\n1", "b": "x\n2"})
@@ -234,19 +213,96 @@ def test_options_settle_what_a_file_leaves_open(read):
     assert values(read("x\nЮж".encode("cp1251"), encoding="cp1251")["x"]) == ["юж"]
 
 
-def test_the_only_sheet_with_the_columns_is_taken(read):
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("a b c\nx 1 2\ny 3 4\n", {}),
+        ("  a    b  c \r\n  x    1  2 \r\n  y    3  4 \r\n", {}),
+        ('"a" "b" "c"\n"x" 1 2\n"y" 3 4', {}),
+        ("a~b~c\nx~1~2\ny~3~4\n", {"separator": "~"}),
+        ("a\tb\tc\nx\t1\t2\ny\t3\t4\n", {"separator": "tab"}),
+        ('a, "b", c\n "x" , "1", 2\ny, 3, "4"\n\x1a', {}),
+        ("x,1,2\ny,3,4\n", {"names": "a,b,c"}),
+        ("|A title\nx, 1, 2\ny, 3, 4\n", {"names": "a, b, c"}),
+        (workbook(s=[["x", 1, 2], ["y", 3, 4]]), {"names": "a,b,c"}),
+        ("a,b,c\nx,1,2,,\ny,3,4\n", {}),
+        ("a,b,c\nx,1,2\na,b,c\ny,3,4\n", {}),
+        ("a,b,B,c\nx,1,1,2\ny,3, 3,4\n", {}),
+        ("a,b,c\nx,1,2\ny,3,4\n\nConfidential\n", {}),
+        ("a,b,c\nx,1,2\ny,3,4\n(2 rows affected)\n", {}),
+        ("a,b,c\nx,1,2\ny,3,4\nSource: HMDA,,\n* provisional,,\n", {}),
+        ("a,b,c\nx,1,2\ny,3,4\nTotal,4,6\nMean,2,3\n\nRun on 5 May, by Audit", {}),
+        ("a,b,c\nx,1,2\ny,3,4\n\nRates are in dollars, yearly, gross, rounded\n", {}),
+        (workbook(s=[[*"abc"], ["x", 1, 2], ["y", 3, 4], [], ["Notes"]]), {}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_table_as_published_reads_like_the_clean_one(content, options):
+    table = read(content, ["a", "c"], **options)
+    assert cells(table) == {"a": ["x", "y"], "b": ["1", "3"], "c": ["2", "4"]}
+
+
+@pytest.mark.parametrize(
+    "last", ["Mary Ann Smith,,", "Other (please say),,1", "z,,", "\nx,,", "\n7,,"]
+)
+def test_a_sparse_last_row_is_no_note(last):
+    first = "Ann Lee Ray" if "Mary" in last else "x"
+    assert len(read(f"a,b,c\n{first},1,1\ny,3,4\n{last}\n")) == 3
+
+
+def test_rows_of_other_widths_and_values_with_line_breaks_keep_their_lines():
+    table = read('a,b\n1,"x\n\ny"\n2,z,,\n  \n3,w\r\n4,v,\n')
+    assert cells(table) == {"a": [*"1234"], "b": ["x\n\ny", *"zwv"]}
+    assert table.lines.tolist() == [2, 5, 7, 8]
+
+
+def test_a_file_of_many_blocks(monkeypatch):
+    monkeypatch.setattr(_delimited, "_BLOCK_BYTES", 256)
+    rows = [f"{i},{i % 7}" + ",," * (i == 400) for i in range(500)]
+    table = read("\r\n".join(["Title", "a,b", *rows]))
+    assert values(table["a"]) == list(range(500))
+    assert values(table["b"]) == [i % 7 for i in range(500)]
+    assert table.lines[-1] == 502
+    rows[300] = '1,"open'
+    with pytest.raises(InputError, match="line 302 runs on"):
+        read("\n".join(["a,b", *rows]))
+
+
+def test_an_unknown_separator_is_asked_for():
+    with pytest.raises(InputError, match=r"no column 'a'.* --separator"):
+        read("a~b\n1~2\n", ["a"])["a"]
+
+
+def test_different_columns_of_one_name_stop_only_their_own_use():
+    table = read("a,b, A\n1,2,3\n")
+    assert values(table["b"]) == [2]
+    for use in (table["a"].numbers, table["a"].labels, table["a"].is_numeric):
+        with pytest.raises(InputError, match=r"different columns are called .* --drop"):
+            use()
+
+
+def test_a_guess_at_the_encoding_shows_what_it_gave():
+    table = read("job,x\nCafé owner,1\n".encode("mac_roman"))
+    assert "it has 'CafŽ'; if that is wrong, give --encoding" in " ".join(table.notes)
+
+
+def test_the_hash_is_that_of_the_file_on_disk():
+    assert read(GZIP).origin.sha256 == hashlib.sha256(GZIP).hexdigest()
+
+
+def test_the_only_sheet_with_the_columns_is_taken():
     content = workbook(Notes=[["x", "income"], ["y", "age"]], Data=[["x", "y"], [1, 2]])
     table = read(content, ["x", "y"])
     assert values(table["y"]) == [2]
     assert "Excel workbook, sheet 'Data'." in table.notes
 
 
-def test_the_expected_columns_tell_the_header_from_a_title_as_wide(read):
+def test_the_expected_columns_tell_the_header_from_a_title_as_wide():
     table = read("Source,Bank\nloss,seed\n0.5,1\n", ["Loss"])
     assert (values(table["loss"]), table.lines.tolist()) == ([0.5], [3])
 
 
-def test_dates_and_booleans_read_alike_in_every_format(read):
+def test_dates_and_booleans_read_alike_in_every_format():
     frame = pd.DataFrame(
         {"day": [datetime.datetime(2024, 1, 5), None], "flag": [True, False]}
     )
@@ -256,7 +312,7 @@ def test_dates_and_booleans_read_alike_in_every_format(read):
         assert values(table["flag"]) == ["true", "false"]
 
 
-def test_parquet_with_row_groups_nulls_and_lists(read):
+def test_parquet_with_row_groups_nulls_and_lists():
     columns = {"x": ["a", None, " A", "b"], "none": [None] * 4, "list": [[1]] * 4}
     content = io.BytesIO()
     pq.write_table(pa.table(columns), content, row_group_size=2)
@@ -266,7 +322,7 @@ def test_parquet_with_row_groups_nulls_and_lists(read):
     assert "Ignored 'list': lists or records, not values." in table.notes
 
 
-def test_notes_say_what_was_skipped_merged_and_missing(read):
+def test_notes_say_what_was_skipped_merged_and_missing():
     table = read(
         "Title\n\nx;y\nWhite;1\n\nwhite ;?\nWhite;2\nTotal;3\n".encode("utf-16")
     )
@@ -282,16 +338,18 @@ def test_notes_say_what_was_skipped_merged_and_missing(read):
     ]
 
 
-def test_a_last_row_stays_if_its_word_is_a_label(read):
+def test_a_last_row_stays_if_its_word_is_a_label():
     assert len(read("credit,y\nAverage,1\nGood,2\nAverage,3\n")) == 3
 
 
-def test_declared_markers_apply_to_one_column_or_all(read):
+def test_declared_markers_apply_to_one_column_or_all():
     table = read("a,b,c\n6.0,6,NA\n7,N,EU\n1,2,N\n")
     table = table.declare(missing=["N", "A=6,7"], not_missing=["c=na"])
     np.testing.assert_equal(values(table["a"]), [NAN, NAN, 1])
     np.testing.assert_equal(values(table["b"]), [6, NAN, 2])
     assert values(table["c"]) == ["na", "eu", None]
+    table = read("a=b\nx\ny\n").declare(missing=["a=b=x"], not_missing=[])
+    assert values(table["a=b"]) == [None, "y"]
 
 
 @pytest.mark.parametrize(
@@ -306,18 +364,18 @@ def test_declared_markers_apply_to_one_column_or_all(read):
         ("a>b=>50k,z", [0, 1, 1, 1]),
     ],
 )
-def test_conditions(read, condition, expected):
+def test_conditions(condition, expected):
     table = read("n;a>b\n1;X, Y\n2;>50K\n3;>50K.\n;z\n")
     assert Condition.parse(condition, table).holds().tolist() == expected
 
 
-def test_columns_are_selected_by_list_and_pattern(read):
+def test_columns_are_selected_by_list_and_pattern():
     table = read('"a,b",a,b,r_1,r_2,x[1]\n1,2,3,4,5,6\n')
     names = [column.name for column in table.select(["a,b", "R_*,x[1], b"])]
     assert names == ["a,b", "r_1", "r_2", "x[1]", "b"]
 
 
-def test_a_size_stated_past_the_limit_is_refused_without_unpacking(read):
+def test_a_size_stated_past_the_limit_is_refused_without_unpacking():
     huge = struct.pack("<I", _limits.MAX_BYTES + 1)
     for name in ("a.csv", "xl/workbook.xml"):
         archive = bytearray(zipped({name: "a\n1\n"}))
@@ -336,7 +394,7 @@ def test_a_file_past_the_limit_is_refused_without_reading(tmp_path):
         read_table(Source(str(tmp_path / "huge.csv")))
 
 
-def test_a_gzip_that_understates_its_size_is_still_stopped(read, monkeypatch):
+def test_a_gzip_that_understates_its_size_is_still_stopped(monkeypatch):
     monkeypatch.setattr(_limits, "MAX_BYTES", 1000)
     with pytest.raises(InputError, match="limit of 1,000 bytes"):
         read(GZIP + gzip.compress(b""))
@@ -346,7 +404,7 @@ def test_a_gzip_that_understates_its_size_is_still_stopped(read, monkeypatch):
 @pytest.mark.parametrize(
     ("limit", "value"), [("ROWS", 50), ("COLUMNS", 5), ("CELLS", 300)]
 )
-def test_a_table_past_a_limit_is_refused(read, monkeypatch, way, limit, value):
+def test_a_table_past_a_limit_is_refused(monkeypatch, way, limit, value):
     monkeypatch.setattr(_limits, f"MAX_{limit}", value)
     with pytest.raises(InputError, match=f"limit of {value} {limit.lower()}"):
         read(SAVED_AS[way](applications(60)))

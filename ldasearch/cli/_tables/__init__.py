@@ -5,9 +5,11 @@ becomes numbers or labels only when it is asked for, so a column that nobody use
 cannot stop a command.
 """
 
-from ldasearch.cli._tables._column import Column, Labels, Mark, Numbers
+from ldasearch.cli._tables._column import Column, Doubt, Labels, Numbers
 from ldasearch.cli._tables._conditions import Condition, keep_where
-from ldasearch.cli._tables._reading import Source, read_table
+from ldasearch.cli._tables._numbers import is_band, read_number
+from ldasearch.cli._tables._origin import Mark, Source
+from ldasearch.cli._tables._reading import read_table
 from ldasearch.cli._tables._spelling import label_key, name_key, tidy
 from ldasearch.cli._tables._table import Table
 from ldasearch.cli._tables._writing import to_csv
@@ -15,14 +17,17 @@ from ldasearch.cli._tables._writing import to_csv
 __all__ = [
     "Column",
     "Condition",
+    "Doubt",
     "Labels",
     "Mark",
     "Numbers",
     "Source",
     "Table",
+    "is_band",
     "keep_where",
     "label_key",
     "name_key",
+    "read_number",
     "read_table",
     "tidy",
     "to_csv",

@@ -1,7 +1,7 @@
-"""One column of text, and its reading as numbers or as labels."""
+"""One column of text, and its reading as numbers, labels or dates."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -11,13 +11,40 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ldasearch.cli._tables._numbers import Readings, matches, read_number, read_numbers
-from ldasearch.cli._tables._spelling import MISSING, label_key, name_key, tidy
+from ldasearch.cli._tables._cells import encode, matches
+from ldasearch.cli._tables._dates import read_dates
+from ldasearch.cli._tables._numbers import (
+    Readings,
+    is_band,
+    midpoint,
+    read_number,
+    read_numbers,
+    unambiguous,
+)
+from ldasearch.cli._tables._origin import Mark, Origin
+from ldasearch.cli._tables._spelling import (
+    MISSING,
+    label_key,
+    label_keys,
+    name_key,
+    tidy,
+)
 from ldasearch.cli._wording import InputError, counted, listed, option, quoted
 
-Mark = Literal["point", "comma"]
-# The decimal mark of a text that may have either, and the reason, if a file has one.
-MarkFinder = Callable[[str], tuple[Mark, str] | None]
+Content = Literal[
+    "empty", "numbers", "codes", "mixed", "bands", "dates", "text", "labels"
+]
+# Which of a column's distinct texts.
+Which = NDArray[np.bool_]
+_SAMPLE = 1000
+
+
+class Doubt(InputError):
+    """What stops a column from being read; `values` are at fault, commonest first."""
+
+    def __init__(self, message: str, column: str, kind: str, values: list[str]) -> None:
+        super().__init__(message)
+        self.column, self.kind, self.values = column, kind, values
 
 
 @dataclass(frozen=True)
@@ -43,27 +70,11 @@ class Labels:
 
 
 @dataclass(frozen=True)
-class Origin:
-    """What the columns of one file share."""
-
-    # What a position is called: a "line" of text, or a "row" of a sheet.
-    place: str
-    notes: list[str]
-    # The mark that the user gave, and failing that, the one that the file suggests.
-    decimal: Mark | None
-    find_mark: MarkFinder
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-
-@dataclass(frozen=True)
 class Column:
     """Row i holds ``texts[codes[i]]`` and stands on line ``lines[i]`` of the file.
 
-    Texts are distinct and all in use, so each is examined once. `missing` and
-    `not_missing` hold the keys of what the user declared to be so.
+    `missing` and `not_missing` hold the keys of what the user declared to be so. A
+    `flaw` is raised only when the column is used.
     """
 
     name: str
@@ -73,15 +84,11 @@ class Column:
     origin: Origin
     missing: frozenset[str] = frozenset()
     not_missing: frozenset[str] = frozenset()
+    flaw: str = ""
 
     @property
     def key(self) -> str:
         return name_key(self.name)
-
-    def take(self, rows: NDArray[np.bool_]) -> Self:
-        used, codes = np.unique(self.codes[rows], return_inverse=True)
-        texts = self.texts.take(used)
-        return replace(self, texts=texts, codes=codes, lines=self.lines[rows])
 
     def declare(self, missing: Iterable[str], not_missing: Iterable[str]) -> Self:
         """This column with more values that do, or do not, mean "missing"."""
@@ -97,51 +104,81 @@ class Column:
 
     def place(self, row: int) -> str:
         """The start of a message about one cell."""
-        text = self.texts[int(self.codes[row])].as_py()
-        return (
-            f"Column {quoted(self.name)} has {quoted(text)} on "
-            f"{self.origin.place} {self.lines[row]}"
-        )
+        text = quoted(self.texts[self.codes[row]].as_py())
+        where = f"{self.origin.place} {self.lines[row]}"
+        return f"Column {quoted(self.name)} has {text} on {where}"
 
     def holds(self, text: str) -> bool:
-        return name_key(text).rstrip(".") in (
-            name_key(cell).rstrip(".") for cell in self._strings
-        )
+        keys = (name_key(cell).rstrip(".") for cell in self.texts.to_pylist())
+        return name_key(text).rstrip(".") in keys
 
     def split(self, values: str) -> list[str]:
         """Values parted by commas, unless the column holds that very text."""
-        return (
-            [values] if "," not in values or self.holds(values) else values.split(",")
-        )
+        is_one = "," not in values or self.holds(values)
+        return [values] if is_one else values.split(",")
+
+    @cached_property
+    def content(self) -> Content:
+        """What the column appears to hold, whether or not it can be read as that."""
+        sample = self.texts.take(np.flatnonzero(~self._is_absent)[:_SAMPLE])
+        if not len(sample):
+            return "empty"
+        if self._is_word.any() or matches(sample, r"^(19|20)\d{6}$").all():
+            days = read_dates(sample).values()
+            if max(np.mean(~np.isnat(each)) for each in days) > 0.9:
+                return "dates"
+        if not self._is_word.any():
+            return "codes" if self._is_code.any() else "numbers"
+        if self._is_word.sum() <= 100 and 2 * sum(map(is_band, self.words)) >= len(
+            self.words
+        ):
+            return "bands"
+        if self._is_mostly_numbers:
+            return "codes" if self._is_code.any() else "mixed"
+        counts = self._counts[~self._is_absent]
+        is_rare = np.median(counts) <= 3 and matches(sample, " ").mean() > 0.5
+        is_text = self.n_labels > max(20, 0 if is_rare else counts.sum() / 2)
+        return "text" if is_text else "labels"
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The texts that are neither numbers nor missing, commonest first."""
+        return self._commonest(self._is_word)
+
+    @cached_property
+    def n_labels(self) -> int:
+        return len(self._keys.filter(~self._among(self._markers)).unique())
+
+    def doubt(self, kind: Literal["number", "category"] | None = None) -> Doubt | None:
+        """What would stop the column's use as `kind`, or as what it seems to be."""
+        n_notes = len(self.origin.notes)
+        try:
+            self._refuse_flaw()
+            if kind == "number" or (kind is None and self.is_numeric()):
+                self.numbers()
+        except Doubt as doubt:
+            return doubt
+        finally:
+            del self.origin.notes[n_notes:]
+        return None
 
     def is_numeric(self) -> bool:
-        """Whether these are numbers or categories; an error if it may be either."""
-        is_number = self.readings.is_number & ~self._is_absent
-        is_word = ~self.readings.is_number & ~self._is_absent
-        if not is_number.any():
+        """Whether these are numbers or categories; a `Doubt` if they may be either."""
+        self._refuse_flaw()
+        if not self._is_mostly_numbers:
             return False
-        if is_word.sum() >= is_number.sum() and (
-            self._counts[is_word].sum() > self._counts[is_number].sum()
-        ):
-            return False
-        if (is_code := matches(self.texts, r"^0\d+$") & is_number).any():
+        if self._is_code.any():
             self.origin.note(
-                f"{self._first(is_code)}, so it was read as codes. If these are "
+                f"{self._first(self._is_code)}, so it was read as codes. If these are "
                 f"amounts, add {option('--number', self.name)}."
             )
             return False
         as_category = option("--category", self.name)
-        remedy = f" If the column holds categories, add {as_category}."
-        self._refuse_words(remedy)
-        self._unit(remedy)
+        self._unit(f" If the column holds categories, add {as_category}.")
         return True
 
     def numbers(self, usual_mark: Mark | None = None) -> Numbers:
-        """The column as numbers; an error if a cell is not one, or may be two.
-
-        No guess at the decimal mark is made against `usual_mark`.
-        """
-        self._refuse_words()
+        """The column as numbers. No guess at the decimal mark defies `usual_mark`."""
         unit, mark = self._unit(), self._mark(usual_mark)
         values = getattr(self.readings, mark or "point")
         # Adding 0 turns -0.0 into 0.0, which not every format can tell apart.
@@ -149,22 +186,51 @@ class Column:
         self._note_missing(self._is_absent)
         if unit:
             how = "as fractions (12% is 0.12)" if unit == "%" else "without it"
-            self.origin.note(
-                f"{quoted(self.name)}: numbers with {quoted(unit)} were read {how}."
-            )
+            self._note(f"numbers with {quoted(unit)} were read {how}")
         return Numbers(values[self.codes], unit, mark)
+
+    def midpoints(self) -> Self:
+        """The column with each band as its middle, and no percent signs."""
+
+        def rewritten(text: str, is_absent: bool) -> str:
+            if is_absent or (middle := midpoint(text)) is None:
+                return "" if is_absent else re.sub(r"(?<=\d) ?(%|[a-z]+)$", "", text)
+            return unambiguous(repr(middle))
+
+        texts = list(map(rewritten, self.texts.to_pylist(), self._is_absent))
+        new = encode(pa.chunked_array([texts]))
+        return replace(self, texts=new.texts, codes=new.codes[self.codes])
+
+    def dates(self) -> NDArray[np.datetime64]:
+        """The day of each row, NaT where missing."""
+        self._refuse_flaw()
+        readings, present = read_dates(self.texts), ~self._is_absent
+        faults = {order: np.isnat(days) & present for order, days in readings.items()}
+        order = self.origin.source.date_order or min(
+            faults, key=lambda o: faults[o].sum()
+        )
+        if faults[order].any():
+            rest = "which is not a date like the others. Correct it, or add "
+            rest += f"{option('--missing', self._first_text(faults[order]))}."
+            raise self._doubt("dates", faults[order], rest)
+        differ = (readings["dmy"] != readings["mdy"]) & present
+        is_open = not (self.origin.source.date_order or np.any([*faults.values()]))
+        if is_open and differ.any():
+            rest = "which may have its day or month first. Add --date-order dmy or mdy."
+            raise self._doubt("date_order", differ, rest)
+        return np.where(present, readings[order], np.datetime64("NaT", "D"))[self.codes]
 
     def labels(self) -> Labels:
         """The column as labels, with the spellings of each merged."""
-        is_missing = np.array([key in self._markers for key in self._keys], dtype=bool)
+        self._refuse_flaw()
+        is_missing = self._among(self._markers)
+        texts, of_text = self.texts.to_pylist(), self._keys.to_pylist()
         found: dict[str, list[str]] = {}
         for index in np.argsort(-self._counts, kind="stable"):
             if not is_missing[index]:
-                spelling = tidy(self._strings[index])
-                found.setdefault(self._keys[index], []).append(spelling)
+                found.setdefault(of_text[index], []).append(tidy(texts[index]))
         keys = sorted(found)
-        position = {key: code for code, key in enumerate(keys)}
-        codes = np.array([position.get(key, -1) for key in self._keys], dtype=np.intp)
+        codes = pc.index_in(self._keys, pa.array(keys, self.texts.type)).fill_null(-1)
 
         self._note_missing(is_missing)
         merged = [
@@ -174,36 +240,30 @@ class Column:
         ]
         if merged:
             more = f"; and {len(merged) - 5:,} more" if len(merged) > 5 else ""
-            self.origin.note(
-                f"{quoted(self.name)}: merged {'; '.join(merged[:5])}{more}."
-            )
+            self._note(f"merged {'; '.join(merged[:5])}{more}")
         # A code reads better as 5 than as the 5.0 that a program made of it.
         spellings = [
             key if re.fullmatch(r"-?[\d.]+", key) else found[key][0].removesuffix(".")
             for key in keys
         ]
-        return Labels(codes[self.codes], keys, spellings)
+        return Labels(codes.to_numpy().astype(np.intp)[self.codes], keys, spellings)
 
     def refuse_doubtful_groups(self) -> None:
         """Ask about a value that may as well name a group as stand for none."""
-        others = [
-            text
-            for text, key in zip(self._strings, self._keys, strict=True)
-            if key not in self._markers
-        ]
-        doubtful = {"none"}
-        if any(len(text) == 2 for text in others) and all(
-            len(text) <= 4 and text.isalpha() for text in others
-        ):
-            doubtful.add("na")
-        doubtful -= self.missing | self.not_missing
-        is_doubtful = np.array([key in doubtful for key in self._keys], dtype=bool)
+        others = self.texts.filter(~self._among(self._markers))
+        is_short = (
+            matches(others, "^..$").any() and matches(others, r"^\pL{1,4}$").all()
+        )
+        doubtful = {"none", "na"} if is_short else {"none"}
+        is_doubtful = self._among(doubtful - self.missing - self.not_missing)
         if is_doubtful.any():
             value = f"{self.name}={self._first_text(is_doubtful)}"
-            raise InputError(
-                f"{self._first(is_doubtful)}, which may name a group or mean that it "
-                f"is unknown. Add {option('--not-missing', value)} if it is a group, "
-                f"or {option('--missing', value)} if not."
+            raise self._doubt(
+                "group",
+                is_doubtful,
+                "which may name a group or mean that it is unknown. Add "
+                f"{option('--not-missing', value)} if it is a group, or "
+                f"{option('--missing', value)} if not.",
             )
 
     @cached_property
@@ -211,12 +271,8 @@ class Column:
         return read_numbers(self.texts)
 
     @cached_property
-    def _strings(self) -> list[str]:
-        return self.texts.to_pylist()
-
-    @cached_property
-    def _keys(self) -> list[str]:
-        return [label_key(text) for text in self._strings]
+    def _keys(self) -> pa.Array:
+        return label_keys(self.texts)
 
     @cached_property
     def _counts(self) -> NDArray[np.intp]:
@@ -227,101 +283,127 @@ class Column:
         return (MISSING | self.missing) - (self.not_missing - {""})
 
     @cached_property
-    def _is_absent(self) -> NDArray[np.bool_]:
+    def _is_absent(self) -> Which:
         """Which texts are missing if the column holds numbers, as "None" then is."""
         markers = self._markers | ({"none"} - self.not_missing)
-        absent = np.isin(self.readings.point, [read_number(key)[0] for key in markers])
+        numbers = np.array([read_number(key)[0] for key in markers])
+        absent = np.isin(self.readings.point, numbers[~np.isnan(numbers)])
         # Only these need a key, which is slow to make for a million measurements.
-        dressed = np.flatnonzero(~matches(self.texts, r"^-?\d+(\.\d+)?$"))
-        absent[dressed] |= np.array(
-            [label_key(text) in markers for text in self.texts.take(dressed).tolist()],
-            dtype=bool,
-        )
+        dressed = ~matches(self.texts, r"^-?\d+(\.\d+)?$")
+        absent[dressed] |= self._among(markers, label_keys(self.texts.filter(dressed)))
         return absent
 
-    def _first(self, texts: NDArray[np.bool_]) -> str:
-        return self.place(int(texts[self.codes].argmax()))
+    @cached_property
+    def _is_word(self) -> Which:
+        return ~self.readings.is_number & ~self._is_absent
 
-    def _first_text(self, texts: NDArray[np.bool_]) -> str:
-        return self.texts[int(self.codes[texts[self.codes].argmax()])].as_py()
+    @cached_property
+    def _is_code(self) -> Which:
+        return matches(self.texts, r"^0\d+$") & ~self._is_word & ~self._is_absent
 
-    def _refuse_words(self, remedy: str = "") -> None:
-        is_word = ~self.readings.is_number & ~self._is_absent
-        if is_word.any():
-            cells = counted(self._counts[is_word].sum(), "such cell")
-            raise InputError(
-                f"{self._first(is_word)}, where a number is expected ({cells}). "
-                f"Correct it, or add {option('--missing', self._first_text(is_word))} "
-                f"if it means that there is no value.{remedy}"
-            )
+    @cached_property
+    def _is_mostly_numbers(self) -> bool:
+        words, numbers = self._is_word, ~self._is_word & ~self._is_absent
+        has_more_cells = self._counts @ numbers >= self._counts @ words
+        return bool(numbers.any() and (numbers.sum() > words.sum() or has_more_cells))
+
+    def _among(self, keys: Iterable[str], of: pa.Array | None = None) -> Which:
+        found = pc.is_in(
+            self._keys if of is None else of, pa.array(keys, self.texts.type)
+        )
+        return found.to_numpy(zero_copy_only=False)
+
+    def _commonest(self, which: Which) -> list[str]:
+        order = np.argsort(-self._counts[which], kind="stable")
+        return self.texts.filter(which).take(order).to_pylist()
+
+    def _first(self, which: Which) -> str:
+        return self.place(int(which[self.codes].argmax()))
+
+    def _first_text(self, which: Which) -> str:
+        return self.texts[self.codes[which[self.codes].argmax()]].as_py()
+
+    def _doubt(self, kind: str, which: Which, rest: str) -> Doubt:
+        message = f"{self._first(which)}, {rest}"
+        return Doubt(message, self.name, kind, self._commonest(which))
+
+    def _refuse_flaw(self) -> None:
+        if self.flaw:
+            remedy = f"or, if it is a feature, add {option('--drop', self.name)}."
+            raise Doubt(f"{self.flaw} {remedy}", self.name, "unusable", [])
 
     def _unit(self, remedy: str = "") -> str:
-        units = self.readings.units
-        present = self.readings.is_number & ~self._is_absent
-        marked = present & (units != "")
-        if not marked.any():
+        """The one unit of a column that holds nothing but numbers."""
+        self._refuse_flaw()
+        if self._is_word.any():
+            cells = counted(self._counts @ self._is_word, "such cell")
+            marker = option("--missing", self._first_text(self._is_word))
+            raise self._doubt(
+                "words",
+                self._is_word,
+                f"where a number is expected ({cells}). Correct it, or add {marker} "
+                f"if it means that there is no value.{remedy}",
+            )
+        units = {
+            at: u for at, u in self.readings.units.items() if not self._is_absent[at]
+        }
+        if not units:
             return ""
-        unit = units[marked][0]
-        other = present & (units != unit)
+        unit = next(iter(units.values()))
+        same, marked = np.zeros((2, len(self.texts)), dtype=bool)
+        same[list(units)], marked[list(units)] = (
+            [u == unit for u in units.values()],
+            True,
+        )
         if unit == "%" or unit.isalpha():
             # Beside 12% or 5 million, a bare 12 or 5 may be on either scale.
-            other &= self.readings.point != 0
-        else:
-            other &= marked
-        if other.any():
-            example = quoted(self._first_text(marked & (units == unit)))
-            raise InputError(
-                f"{self._first(other)}, but also {example}. Write all its numbers in "
-                f"the same unit.{remedy}"
+            marked = ~self._is_absent & (self.readings.point != 0)
+        if (marked & ~same).any():
+            rest = f"but also {quoted(self._first_text(same))}. Write all its numbers"
+            raise self._doubt(
+                "units", marked & ~same, f"{rest} in the same unit.{remedy}"
             )
         return unit
 
     def _mark(self, usual_mark: Mark | None) -> Mark | None:
         readings, present = self.readings, ~self._is_absent
-        point, comma = readings.needs_point & present, readings.needs_comma & present
+        point, comma = (readings.needs(mark) & present for mark in ("point", "comma"))
         if point.any() and comma.any():
-            rare, usual = sorted([point, comma], key=lambda of: self._counts[of].sum())
-            raise InputError(
-                f"{self._first(rare)}, but also {quoted(self._first_text(usual))}. "
-                "Write all its numbers with a decimal point, or all with a decimal "
-                "comma."
+            rare, usual = sorted([point, comma], key=self._counts.dot)
+            raise self._doubt(
+                "marks",
+                rare,
+                f"but also {quoted(self._first_text(usual))}. Write all its numbers "
+                "with a decimal point, or all with a decimal comma.",
             )
         if comma.any():
             self.origin.note("Numbers were read with a decimal comma.")
             return "comma"
-        ambiguous = readings.is_ambiguous & present
+        ambiguous = (readings.point != readings.comma) & present
         if point.any() or not ambiguous.any():
             return "point" if point.any() else None
 
         text = self._first_text(ambiguous)
-        with_point, with_comma, _ = read_number(text)
-        if self.origin.decimal is not None:
-            found = self.origin.decimal, "as --decimal says"
+        if self.origin.source.decimal is not None:
+            mark, reason = self.origin.source.decimal, "as --decimal says"
         elif (guess := self.origin.find_mark(text)) and usual_mark in (None, guess[0]):
-            found = guess
+            mark, reason = guess
         else:
-            raise InputError(
-                f"{self._first(ambiguous)}, which may be {with_point:g} or "
-                f"{with_comma:g}. Add --decimal point for the first, or --decimal "
-                "comma for the second."
+            raise self._doubt(
+                "decimal",
+                ambiguous,
+                "which may be {:g} or {:g}. Add --decimal point for the first, or "
+                "--decimal comma for the second.".format(*read_number(text)[:2]),
             )
-        mark, reason = found
-        self.origin.note(
-            f"{quoted(self.name)}: {quoted(text)} was read with a decimal {mark}, "
-            f"{reason}."
-        )
+        self._note(f"{quoted(text)} was read with a decimal {mark}, {reason}")
         return mark
 
-    def _note_missing(self, is_missing: NDArray[np.bool_]) -> None:
-        written = is_missing & matches(self.texts, ".")
+    def _note(self, text: str) -> None:
+        self.origin.note(f"{quoted(self.name)}: {text}.")
+
+    def _note_missing(self, is_missing: Which) -> None:
+        written = is_missing & (pc.binary_length(self.texts).to_numpy() > 0)
         if written.any():
             texts = listed(sorted(self.texts.filter(written).to_pylist()))
-            cells = counted(self._counts[written].sum(), "cell")
-            self.origin.note(f"{quoted(self.name)}: {texts} read as missing ({cells}).")
-
-
-def encode(cells: pa.ChunkedArray) -> tuple[pa.Array, NDArray[np.integer]]:
-    """The distinct texts without spaces around them, and each row's index into them."""
-    cells = pc.utf8_trim_whitespace(cells.fill_null("")).combine_chunks()
-    encoded = cells.dictionary_encode()
-    return encoded.dictionary, encoded.indices.to_numpy()
+            cells = counted(self._counts @ written, "cell")
+            self._note(f"{texts} read as missing ({cells})")

@@ -1,128 +1,171 @@
-"""CSV and its relatives: the encoding, the separator and the quotes."""
+"""CSV and its relatives. pyarrow parses; `csv` reads only to sniff and to explain."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
-from itertools import islice
-from typing import Any
+from dataclasses import replace
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from ldasearch.cli._tables._cells import Cells, encode_all
+from ldasearch.cli._tables._encoding import as_utf8
 from ldasearch.cli._tables._grid import (
-    HEAD_ROWS,
     Grid,
     Row,
     find_header,
+    head_of,
     is_blank,
     is_word,
-    read_grid,
+    split_head,
+    usual_width,
 )
 from ldasearch.cli._tables._limits import check_shape
+from ldasearch.cli._tables._origin import Source
 from ldasearch.cli._tables._spelling import name_key
-from ldasearch.cli._tables._unpacking import SAVE_AS
-from ldasearch.cli._wording import InputError, quoted
+from ldasearch.cli._wording import InputError, counted, quoted
 
-# The comma is last because it also stands inside numbers and names.
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+# The last two also stand inside numbers and names, so they lose a tie.
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _ONE_COLUMN = "\x1f"
-_HEAD_BYTES = 1 << 21
-# UTF-32 comes first because its mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "UTF-32",
-    codecs.BOM_UTF32_BE: "UTF-32",
-    codecs.BOM_UTF16_LE: "UTF-16",
-    codecs.BOM_UTF16_BE: "UTF-16",
-    codecs.BOM_UTF8: "UTF-8",
-}
+_BLOCK_BYTES = 1 << 22
+_QUOTED = rb'("[^"]*(?:""[^"]*)*")'
 
 
 def read_delimited(
-    content: bytes, encoding: str | None, expected: Collection[str], notes: list[str]
+    content: bytes, source: Source, expected: Collection[str], notes: list[str]
 ) -> Grid:
-    content, encoding = _as_utf8(content, encoding, notes)
-    head = content[:_HEAD_BYTES]
-    if re.match(rb'\s*(\[?\s*\{\s*"|<\?xml|<!doctype|<html)', head, re.IGNORECASE):
-        raise InputError(f"This is JSON, XML or HTML, not a table. {SAVE_AS}")
-    check_shape(content.count(b"\n"), 1)
+    content, encoding = as_utf8(content, source.encoding, notes)
+    n_breaks = content.count(b"\n")
+    check_shape(n_breaks, 1)
+    by_name = {name: separator for separator, name in _SEPARATORS.items()}
+    given = by_name.get(source.separator or "", source.separator)
+    separator = given or _find_separator(content, source.names, expected)
+    if not re.fullmatch(rb'[^\0\r\n"]', separator.encode()):
+        raise InputError("--separator is one ASCII character, 'tab' or 'space'.")
+    parted = f", parted by {_SEPARATORS.get(separator, quoted(separator))}s"
+    notes.append(f"Text in {encoding}{parted * (separator != _ONE_COLUMN)}.")
 
-    separator = _find_separator(head, expected)
-    parted = _SEPARATORS.get(separator)
-    notes.append(f"Text in {encoding}" + (f", parted by {parted}." if parted else "."))
-    return read_grid(_rows(content, separator), expected, notes, separator)
-
-
-def _as_utf8(
-    content: bytes, encoding: str | None, notes: list[str]
-) -> tuple[bytes, str]:
-    marked = [name for mark, name in _MARKS.items() if content.startswith(mark)]
-    encoding = marked[0] if marked else encoding or _find_encoding(content, notes)
-    if encoding == "UTF-8" and content.isascii():
-        return content, encoding
+    content = _without_padding(content, separator)
+    head = head_of(_rows(content, separator, checked=True))
+    names, body = split_head(head, source.names, expected, "line", notes)
+    width, start = max(len(names), usual_width(body)), body[0][0]
+    check_shape(n_breaks - start, width)
     try:
-        return content.decode(encoding).removeprefix("\ufeff").encode(), encoding
-    except UnicodeDecodeError as error:
-        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(
-            f"Line {line} is not valid {encoding} (byte {content[error.start]:#04x}). "
-            "Correct it, save the file as UTF-8, or name its encoding with --encoding."
-        ) from error
-    except (LookupError, UnicodeError) as error:
-        raise InputError(
-            f"--encoding {quoted(encoding)} is not an encoding of this text. Examples "
-            "are utf-8, cp1252, cp1251 and shift_jis."
-        ) from error
+        columns, odd = _parse(content, separator, start, width)
+    except pa.ArrowInvalid as error:
+        for _ in _rows(content, separator, checked=True):
+            pass  # It raises at an open quote, and knows the line.
+        raise InputError(f"A line is longer than {_BLOCK_BYTES:,} bytes.") from error
+    lines = np.arange(len(columns[0].codes)) + start
+    if b'"' in content and lines[-1] != _count_lines(content):
+        rows = _rows(content, separator, checked=True)
+        lines = np.array([line for line, _ in rows if line >= start])
+
+    grid = Grid(names, columns, lines, separator)
+    misfits = grid.overflows()
+    for row, cells in odd.items():
+        is_short = len(cells) < len(names) and not is_blank(cells)
+        misfits[row] |= is_short or not is_blank(cells[width:])
+    if not misfits.any():
+        return grid
+    row = int(misfits.argmax())
+    cells = odd.get(row) or [texts[codes[row]].as_py() for texts, codes in columns]
+    remedy = f"Put quotes around any value that holds {quoted(separator)}, and give "
+    remedy += "every column a name."
+    if len(cells) < len(names):
+        remedy = "Complete the line, or delete it if it is not data."
+    message = (
+        f"Line {lines[row]} has {counted(len(cells), 'value')} where the header has "
+        f"{len(names)}: {quoted(separator.join(cells))}. {remedy}"
+    )
+    return replace(grid, misfit=(lines[row], message))
 
 
-def _find_encoding(content: bytes, notes: list[str]) -> str:
-    start = content[:2000]
-    for encoding, high_bytes in [("UTF-16-LE", start[1::2]), ("UTF-16-BE", start[::2])]:
-        if high_bytes.count(0) > 0.6 * len(high_bytes):
-            return encoding
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 100:
-        raise InputError(f"This is not a text file. {SAVE_AS}")
-    # A file that is UTF-8 in part is damaged, not in another encoding.
-    if content.isascii() or not content.decode("utf-8", "ignore").isascii():
-        return "UTF-8"
-    notes.append("The text is not UTF-8. If its accents look wrong, give --encoding.")
-    return "Windows-1252"
-
-
-def _reader(content: bytes, separator: str) -> Any:
-    # Not strict: that would refuse a space after a closing quote.
-    text = io.TextIOWrapper(io.BytesIO(content), "utf-8", "replace", newline="")
-    return csv.reader(text, delimiter=separator, skipinitialspace=True)
-
-
-def _find_separator(head: bytes, expected: Collection[str]) -> str:
+def _find_separator(
+    content: bytes, names: str | None, expected: Collection[str]
+) -> str:
     """The separator that gives the most rows the same number of cells."""
-    if declared := re.match(rb'"?sep=([\t;|,])', head):
+    if declared := re.match(rb'"?sep=([^\w\r\n"\x80-\xff])', content):
         return declared[1].decode()
-    keys = set(map(name_key, expected))
-    merits = {}
+    merits: dict[str, tuple[bool, float]] = {}
     for separator in [*_SEPARATORS, _ONE_COLUMN]:
         try:
-            filled = (row for row in _reader(head, separator) if not is_blank(row))
-            rows = list(enumerate(islice(filled, HEAD_ROWS)))
-        except csv.Error:
+            head = head_of(_rows(content[:_BLOCK_BYTES], separator))
+        except InputError:
             continue
-        if not rows:
-            continue
-        header = rows[find_header(rows, expected)][1]
-        is_named = not keys.isdisjoint(map(name_key, header))
-        if separator == _ONE_COLUMN:
+        header = head[find_header(head, expected)][1] if head else []
+        is_named = any(name_key(name) in expected for name in header)
+        widths = Counter(len(cells) for _, cells in head if len(cells) > 1)
+        if names and "," in names:
+            n_fitting = widths[names.count(",") + 1]
+            merits[separator] = (n_fitting > 0, n_fitting or widths.total())
+        elif separator == _ONE_COLUMN:
             merits[separator] = (is_named, 0)
-        elif len(header) > 1 and (is_named or any(map(is_word, header))):
-            widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+        elif len(header) < 2 or names:
+            continue
+        elif separator == " ":
+            if 2 * max(widths.values()) > len(head):
+                merits[separator] = (is_named, 0.5)
+        elif is_named or len(expected) > 1 or any(map(is_word, header)):
             merits[separator] = (is_named, max(widths.values()))
     return max(merits, key=merits.__getitem__, default=",")
 
 
-def _rows(content: bytes, separator: str) -> Iterator[Row]:
-    reader, line = _reader(content, separator), 1
+def _without_padding(content: bytes, separator: str) -> bytes:
+    """Drop the spaces that line values up, or that hide a quote from pyarrow."""
+    if separator == " ":
+        spare = rb"(?<![^ \r\n]) +| +(?![^\r\n])"
+        return re.sub(rb"(?<![^ \r\n])%b|%b" % (_QUOTED, spare), rb"\1", content)
+    if b'"' not in content or b' "' not in content:
+        return content
+    opening = rb"(?<![^%b\r\n]) *" % re.escape(separator.encode())
+    return re.sub(opening + _QUOTED, rb"\1", content)
+
+
+def _parse(
+    content: bytes, separator: str, start: int, width: int
+) -> tuple[list[Cells], dict[int, list[str]]]:
+    """The columns from line `start` on, and by position the rows of another width."""
+    odd: dict[int, list[str]] = {}
+
+    def set_aside(row: pa.csv.InvalidRow) -> str:
+        odd[row.number - start] = next(_rows(row.text.encode(), separator))[1]
+        return "skip"
+
+    names = [str(position) for position in range(width)]
+    # With threads, pyarrow does not know the number of a row.
+    reading = pa.csv.ReadOptions(use_threads=False, block_size=_BLOCK_BYTES)
+    reading.skip_rows, reading.column_names = start - 1, names
+    parsing = pa.csv.ParseOptions(delimiter=separator, invalid_row_handler=set_aside)
+    parsing.newlines_in_values, parsing.ignore_empty_lines = True, False
+    as_text = pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
+    table = pa.csv.read_csv(pa.BufferReader(content), reading, parsing, as_text)
+    check_shape(len(table) + len(odd), width)
+    if not odd:
+        return encode_all(table.columns), odd
+
+    fitted = [dict(zip(names, row, strict=False)) for row in odd.values()]
+    table = pa.concat_tables([table, pa.Table.from_pylist(fitted, table.schema)])
+    order = np.isin(np.arange(len(table)), list(odd)).argsort(kind="stable").argsort()
+    return [cells.take(order) for cells in encode_all(table.columns)], odd
+
+
+def _count_lines(content: bytes) -> int:
+    ends = content.count(b"\n") + content.count(b"\r") - content.count(b"\r\n")
+    return ends + (content[-1] not in b"\r\n")
+
+
+def _rows(content: bytes, separator: str, *, checked: bool = False) -> Iterator[Row]:
+    text = io.TextIOWrapper(io.BytesIO(content), "utf-8", "replace", newline="")
+    # Not strict: that would refuse a space after a closing quote.
+    reader, line = csv.reader(text, delimiter=separator, skipinitialspace=True), 1
     try:
         for cells in reader:
-            if reader.line_num > line and _swallows_rows(cells, separator):
+            if checked and reader.line_num > line and _swallows_rows(cells, separator):
                 raise csv.Error
             yield line, cells
             line = reader.line_num + 1
@@ -135,7 +178,7 @@ def _rows(content: bytes, separator: str) -> Iterator[Row]:
 def _swallows_rows(cells: list[str], separator: str) -> bool:
     """Whether a value with line breaks holds what looks like whole rows."""
     return any(
-        line.count(separator) >= len(cells) - 1
+        line.strip() and line.count(separator) >= len(cells) - 1
         for cell in cells
         for line in re.split("\r\n?|\n", cell)[1:]
     )

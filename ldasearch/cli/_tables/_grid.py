@@ -2,36 +2,50 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice, zip_longest
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from ldasearch.cli._tables._column import encode
+from ldasearch.cli._tables._cells import Cells
 from ldasearch.cli._tables._limits import check_shape
 from ldasearch.cli._tables._numbers import read_number
 from ldasearch.cli._tables._spelling import MISSING, name_key
-from ldasearch.cli._wording import InputError, counted, quoted
+from ldasearch.cli._wording import InputError, counted, listed
 
 # A row's number in the file, and its cells.
 Row = tuple[int, list[str]]
 
 HEAD_ROWS = 100
-_BATCH_CELLS = 200_000
+# What stands for the result of a formula that was never computed.
+UNCOMPUTED = "#UNCOMPUTED!"
+NO_ROWS = "The table has a header but no rows."
 
 
 @dataclass(frozen=True)
 class Grid:
-    """What every format is read into: names, and columns as `encode` gives them."""
+    """What every format is read into."""
 
     names: list[str]
-    columns: list[tuple[pa.Array, NDArray[np.integer]]]
+    columns: list[Cells]
     lines: NDArray[np.int64]
-    place: str
     separator: str | None = None
+    # The first line that does not fit, and why: an error, unless it is a footnote.
+    misfit: tuple[int, str] | None = None
+
+    def rows_like(self, texts: Sequence[str], first: int = 0) -> NDArray[np.bool_]:
+        """Which rows hold these texts, from column `first` on."""
+        same = np.ones(len(self.lines), dtype=bool)
+        for text, cells in zip(texts, self.columns[first:], strict=False):
+            if same.any():
+                same &= cells.codes == cells.texts.index(text.strip()).as_py()
+        return same
+
+    def overflows(self) -> NDArray[np.bool_]:
+        """Which rows hold something to the right of the header."""
+        return ~self.rows_like([""] * len(self.columns), len(self.names))
 
 
 def is_blank(cells: Sequence[str]) -> bool:
@@ -43,118 +57,75 @@ def is_word(text: str) -> bool:
     return math.isnan(point) and math.isnan(comma) and name_key(text) not in MISSING
 
 
+def head_of(rows: Iterable[Row]) -> list[Row]:
+    """The first rows that are not blank, among which the header is looked for."""
+    return list(islice((row for row in rows if not is_blank(row[1])), HEAD_ROWS))
+
+
+def usual_width(rows: Iterable[Row]) -> int:
+    return Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+
+
 def find_header(head: Sequence[Row], expected: Collection[str]) -> int:
-    """The position of the header among the first rows, none of which is blank.
+    """The position of the header among the first rows.
 
     It is the first row with the most words, since a title has few and data has
-    numbers or gaps. Rows that name an `expected` column come before all others.
+    numbers or gaps. Rows that name more `expected` columns come before all others.
     """
-    width = Counter(len(cells) for _, cells in head).most_common(1)[0][0]
+    width = usual_width(head)
     check_shape(0, width)
-    keys = set(map(name_key, expected))
 
-    def merit(position: int) -> tuple[bool, int]:
+    def merit(position: int) -> tuple[int, int]:
         first, *others = head[position][1]
         n_words = sum(map(is_word, others[: width - 1]))
         # A saved index column has no name.
         n_words += is_word(first) or (n_words > 0 and not first.strip())
-        return not keys.isdisjoint(map(name_key, [first, *others])), n_words
+        return len(set(map(name_key, [first, *others])).intersection(expected)), n_words
 
     return max(range(len(head)), key=merit)
 
 
-def read_grid(
-    rows: Iterator[Row],
+def split_head(
+    head: list[Row],
+    given: str | None,
     expected: Collection[str],
+    place: str,
     notes: list[str],
-    separator: str | None = None,
-) -> Grid:
-    """Find the header and gather the rows below it. A sheet has no `separator`."""
-    place = "row" if separator is None else "line"
-    empty: list[int] = []
-    rows = _without_blanks(rows, empty)
-    head = list(islice(rows, HEAD_ROWS))
+) -> tuple[list[str], list[Row]]:
+    """The names of the columns, unless they are `given`, and the rows below them."""
     if not head:
         raise InputError("The file is empty.")
-    position = find_header(head, expected)
-    header_line, header = head[position]
-    if not any(is_word(name) or name_key(name) in expected for name in header):
-        raise InputError(
-            f"The table starts with {quoted(header[0])} on {place} {header_line}, not "
-            "with the names of its columns. Add a first row that names them."
-        )
-    if position:
-        notes.append(
-            f"The header is on {place} {header_line}; skipped "
-            f"{counted(position, place)} of text above it."
-        )
-    while not header[-1].strip():
-        header = header[:-1]
-
-    body: Iterator[Row] = chain(head[position + 1 :], rows)
-    if separator is None:
-        body = _padded(body, len(header), notes)
+    if given:
+        above = int(np.argmin([is_blank(cells[1:]) for _, cells in head]))
+        names, body, start = given.split(","), head[above:], "The table starts"
     else:
-        body = _checked(body, len(header), separator)
-    columns, lines = _gather(body, len(header))
-
-    inside = [line for line in empty if len(lines) and header_line < line < lines[-1]]
-    if inside:
-        notes.append(
-            f"Skipped {counted(len(inside), 'empty row')}, the first on {place} "
-            f"{inside[0]}."
-        )
-    return Grid(header, [encode(cells) for cells in columns], lines, place, separator)
-
-
-def _without_blanks(rows: Iterator[Row], empty: list[int]) -> Iterator[Row]:
-    for line, cells in rows:
-        if not is_blank(cells[:1]) or not is_blank(cells):
-            yield line, cells
-        else:
-            empty.append(line)
-            check_shape(len(empty), 1)
-
-
-def _padded(rows: Iterator[Row], width: int, notes: list[str]) -> Iterator[Row]:
-    beside = None
-    for line, cells in rows:
-        if beside is None and not is_blank(cells[width:]):
-            beside = line
-            notes.append(f"Ignored cells to the right of the header, as on row {line}.")
-        if not is_blank(cells[:width]):
-            yield line, cells[:width] + [""] * (width - len(cells))
-
-
-def _checked(rows: Iterator[Row], width: int, separator: str) -> Iterator[Row]:
-    for line, cells in rows:
-        if len(cells) < width or not is_blank(cells[width:]):
-            remedy = (
-                "Complete the line, or delete it if it is not data."
-                if len(cells) < width
-                else f"Put quotes around any value that holds {quoted(separator)}, "
-                "and give every column a name."
-            )
+        above = find_header(head, expected)
+        names, body, start = head[above][1], head[above + 1 :], "The header is"
+        is_named = expected and set(expected) <= set(map(name_key, names))
+        if not is_named and _is_data(names, body):
             raise InputError(
-                f"Line {line} has {counted(len(cells), 'value')} where the header has "
-                f"{width}: {quoted(separator.join(cells))}. {remedy}"
+                f"The table seems to have no header: {place} {head[above][0]} holds "
+                f"values ({listed(names, 4)}), not column names. Name the columns in "
+                "order with --names A,B,C, or in a first row."
             )
-        yield line, cells if len(cells) == width else cells[:width]
+    if above:
+        skipped = f"skipped {counted(above, place)} of text above it"
+        notes.append(f"{start} on {place} {head[above][0]}; {skipped}.")
+    if not body:
+        raise InputError(NO_ROWS)
+    while names and not names[-1].strip():
+        names = names[:-1]
+    return names, body
 
 
-def _gather(
-    rows: Iterator[Row], width: int
-) -> tuple[list[pa.ChunkedArray], NDArray[np.int64]]:
-    """Columns in Arrow's memory, a tenth of what Python's strings would take."""
-    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    lines: list[int] = []
-    while batch := list(islice(rows, 1 + _BATCH_CELLS // width)):
-        lines += [line for line, _ in batch]
-        check_shape(len(lines), width)
-        columns = zip(*(cells for _, cells in batch), strict=True)
-        for of_column, cells in zip(chunks, columns, strict=True):
-            of_column.append(pa.array(cells, pa.large_string()))
-    return (
-        [pa.chunked_array(of_column, pa.large_string()) for of_column in chunks],
-        np.array(lines, dtype=np.int64),
-    )
+def _is_data(names: list[str], body: list[Row]) -> bool:
+    """Whether what was taken for the header is more like the rows below than not."""
+    votes = 0
+    for name, *cells in zip_longest(names, *(row for _, row in body), fillvalue=""):
+        keys = [key for key in map(name_key, cells) if key not in MISSING]
+        if not is_word(name) or name_key(name) in keys:
+            votes += bool(name.strip())
+        else:
+            # A word above numbers says more than a word above other words.
+            votes -= 3 if 2 * sum(map(is_word, keys)) < len(keys) else 1
+    return votes >= 0

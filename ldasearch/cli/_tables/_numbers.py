@@ -10,10 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-_PLAIN = r"^-?(\d+(\.\d+)?|\.\d+)([eE][+-]?\d+)?$"
-_THREE_DECIMALS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
+from ldasearch.cli._tables._cells import matches
+
+_PLAIN = r"^-?((\d+(\.\d+)?|\.\d+)([eE][+-]?\d+)?|\d+,\d+)$"
+EITHER_MARK = r"^(-?[1-9]\d{0,2}[.,]\d{3})$"
 
 _CURRENCY = "(?:[$£€¥₹]|USD|EUR|GBP|CHF|CAD|AUD)"
+# A quick test that spares `read_number` a million ids or dates.
+_MAY_BE_DRESSED = rf"^\W*{_CURRENCY}?\W*\d[\d.,' ]*([eE][+-]?\d+)?\D*$|[^ -~]"
 _DRESSED = re.compile(
     rf"(?P<sign>[+-])? ?(?P<before>{_CURRENCY})? ?(?P<inner_sign>[+-])?"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?:[eE](?P<exponent>[+-]?\d{1,3}))?"
@@ -24,6 +28,11 @@ _WITH_POINT = re.compile(
     r"(?:\d*|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?"
 )
 _WITH_COMMA = re.compile(r"(?:\d*|[1-9]\d{0,2}([.' ])\d{3}(?:\1\d{3})*)(?:,\d+)?")
+_END = r" ?[$£€]?((?:[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d*|0)(?:\.\d+)?) ?%? ?"
+_BAND = re.compile(
+    rf"(?:(?:[<>≤≥]=?|under|over){_END}|{_END}(?:\+|(?:-|–|to) ?<?=?{_END}))[a-z ]*",
+    re.IGNORECASE,
+)
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _NOT_A_NUMBER = (math.nan, math.nan, "")
 
@@ -34,23 +43,15 @@ class Readings:
 
     point: NDArray[np.float64]
     comma: NDArray[np.float64]
-    units: NDArray[np.object_]
+    # By position, for the texts that have one.
+    units: dict[int, str]
 
     @property
     def is_number(self) -> NDArray[np.bool_]:
         return ~(np.isnan(self.point) & np.isnan(self.comma))
 
-    @property
-    def needs_point(self) -> NDArray[np.bool_]:
-        return np.isnan(self.comma) & ~np.isnan(self.point)
-
-    @property
-    def needs_comma(self) -> NDArray[np.bool_]:
-        return np.isnan(self.point) & ~np.isnan(self.comma)
-
-    @property
-    def is_ambiguous(self) -> NDArray[np.bool_]:
-        return (self.point < self.comma) | (self.point > self.comma)
+    def needs(self, mark: str) -> NDArray[np.bool_]:
+        return self.is_number & np.isnan(self.comma if mark == "point" else self.point)
 
 
 def read_number(text: str) -> tuple[float, float, str]:
@@ -91,29 +92,41 @@ def read_number(text: str) -> tuple[float, float, str]:
 
 def read_numbers(texts: pa.Array) -> Readings:
     """`read_number` for many texts, with the plain ones converted in bulk."""
-    is_plain = matches(texts, _PLAIN) & ~matches(texts, _THREE_DECIMALS)
-    point = np.full(len(texts), np.nan)
-    point[is_plain] = texts.filter(is_plain).cast(pa.float64()).to_numpy()
-    point[np.isinf(point)] = np.nan
-    comma = np.where(matches(texts, r"\."), np.nan, point)
-    units = np.full(len(texts), "", dtype=object)
-
-    dressed = np.flatnonzero(~is_plain & matches(texts, r"\p{Nd}"))
+    is_plain = matches(texts, _PLAIN)
+    values = np.full(len(texts), np.nan)
+    plain = pc.replace_substring(texts.filter(is_plain), ",", ".")
+    values[is_plain] = plain.cast(pa.float64()).to_numpy()
+    values[np.isinf(values)] = np.nan
+    as_thousands = np.where(matches(texts, EITHER_MARK), values, np.nan)
+    point, comma = (
+        np.where(matches(texts, other_mark), np.rint(1000 * as_thousands), values)
+        for other_mark in (",", r"\.")
+    )
+    units, others = {}, np.flatnonzero(~is_plain)
+    dressed = others[matches(texts.take(others), _MAY_BE_DRESSED)]
     for index, text in zip(dressed, texts.take(dressed).to_pylist(), strict=True):
-        point[index], comma[index], units[index] = read_number(text)
+        point[index], comma[index], unit = read_number(text)
+        if unit:
+            units[index] = unit
     return Readings(point, comma, units)
 
 
-def matches(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
-    """Which texts hold a match of a regular expression."""
-    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
-
-
-def unambiguous(texts: pa.Array) -> pa.Array:
+def unambiguous(text: str) -> str:
     """Write the 1.234 of a file that stores true numbers as 1.2340."""
-    return pc.replace_substring_regex(texts, _THREE_DECIMALS, r"\10")
+    return text + "0" if re.match(EITHER_MARK, text) else text
 
 
-def unambiguous_text(number: float) -> str:
-    """`unambiguous` for one number."""
-    return re.sub(_THREE_DECIMALS, r"\g<1>0", repr(number).removesuffix(".0"))
+def is_band(text: str) -> bool:
+    return midpoint(text) is not None
+
+
+def midpoint(text: str) -> float | None:
+    """The middle of a band, or the limit of an open one, without its unit.
+
+    >>> midpoint("20%-<30%"), midpoint(">149"), midpoint("3+"), midpoint("2024-01")
+    (25.0, 149.0, 3.0, None)
+    """
+    if not (match := _BAND.fullmatch(text)):
+        return None
+    ends = [float(end.replace(",", "")) for end in match.groups() if end]
+    return sum(ends) / len(ends) if ends == sorted(ends) else None

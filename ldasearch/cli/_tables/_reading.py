@@ -1,15 +1,19 @@
 """The one way in: a file of any format becomes a `Table`."""
 
+import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache
+from typing import get_args
 
 import numpy as np
 
-from ldasearch.cli._tables._column import Column, Mark, MarkFinder, Origin
+from ldasearch.cli._tables._cells import matches
+from ldasearch.cli._tables._column import Column
 from ldasearch.cli._tables._delimited import read_delimited
-from ldasearch.cli._tables._grid import Grid
+from ldasearch.cli._tables._grid import HEAD_ROWS, NO_ROWS, UNCOMPUTED, Grid, is_word
 from ldasearch.cli._tables._numbers import read_numbers
+from ldasearch.cli._tables._origin import Mark, MarkFinder, Origin, Source
 from ldasearch.cli._tables._parquet import read_parquet
 from ldasearch.cli._tables._spelling import label_key, name_key, tidy
 from ldasearch.cli._tables._table import Table
@@ -18,17 +22,7 @@ from ldasearch.cli._tables._workbook import read_workbook
 from ldasearch.cli._wording import InputError, counted, quoted
 
 _SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean"}
-
-
-@dataclass(frozen=True)
-class Source:
-    """A file, and the answers to what it leaves open."""
-
-    path: str
-    sheet: str | None = None
-    member: str | None = None
-    encoding: str | None = None
-    decimal: Mark | None = None
+_PROSE = r"^[#*(=-]|:( |$)|( \S+){2}"
 
 
 def read_table(
@@ -37,73 +31,115 @@ def read_table(
     """Read a local file.
 
     The `expected` column names help to find its header. A last row that starts with
-    one of the `categories`, such as "average", is not taken for a summary.
+    one of the `categories`, such as "average", is not taken for a summary or a note.
     """
     notes: list[str] = []
     try:
-        grid = _read_grid(source, {name_key(name) for name in expected}, notes)
-        if not len(grid.lines):
-            raise InputError("The table has a header but no rows.")
-        origin = Origin(grid.place, notes, source.decimal, _mark_finder(grid))
-        table = Table(_columns(grid, origin), grid.lines, origin)
-        table = _without_summary(table, _SUMMARIES.difference(categories))
+        table = _read(source, {name_key(name) for name in expected}, categories, notes)
     except InputError as error:
         raise InputError(f"Cannot read {quoted(source.path, 500)}. {error}") from error
-    notes.insert(
-        0,
-        f"Read {counted(len(table), 'row')} and {counted(len(table.columns), 'column')}"
-        f" from {quoted(source.path, 500)}.",
-    )
+    size = f"{counted(len(table), 'row')} and {counted(len(table.columns), 'column')}"
+    notes.insert(0, f"Read {size} from {quoted(source.path, 500)}.")
     return table
 
 
-def _read_grid(source: Source, expected: Collection[str], notes: list[str]) -> Grid:
-    content = unpack(source.path, source.member, notes)
-    if content.startswith(ZIP):
-        return read_workbook(content, source.sheet, expected, notes)
-    if source.sheet is not None:
-        raise InputError("--sheet is for Excel workbooks, and this is none.")
+def _read(
+    source: Source, expected: set[str], categories: Collection[str], notes: list[str]
+) -> Table:
+    content, sha256 = unpack(source.path, source.member, notes)
     # A header may start with PAR1 too, but text has no control bytes after it.
-    if content.startswith(PARQUET) and not content[4:5].decode("latin-1").isprintable():
-        return read_parquet(content, notes)
-    return read_delimited(content, source.encoding, expected, notes)
+    is_parquet = content[:4] == PARQUET and not content[4:5].decode("l1").isprintable()
+    if content.startswith(ZIP):
+        grid = read_workbook(content, source, expected, notes)
+    elif source.sheet is not None:
+        raise InputError("--sheet is for Excel workbooks, and this is none.")
+    elif is_parquet:
+        grid = read_parquet(content, source, notes)
+    else:
+        grid = read_delimited(content, source, expected, notes)
+    place = "row" if grid.separator is None else "line"
+    if not is_parquet:
+        grid = _without_fillers(grid, place, notes)
+    if not len(grid.lines):
+        raise InputError(NO_ROWS)
+
+    n_rows, last_words = _find_end(grid, categories, may_have_notes=not is_parquet)
+    if grid.misfit and grid.misfit[0] not in grid.lines[n_rows:]:
+        raise InputError(grid.misfit[1])
+    origin = Origin(source, sha256, place, notes, _mark_finder(grid))
+    table = Table(_columns(grid, n_rows, origin), grid.lines, origin)
+    is_data = np.arange(len(table)) < n_rows
+    return table.keep(is_data, f"at the end, which starts with {quoted(last_words)}")
 
 
-def _columns(grid: Grid, origin: Origin) -> dict[str, Column]:
+def _without_fillers(grid: Grid, place: str, notes: list[str]) -> Grid:
+    """Drop empty rows, and the header where it comes again, as on each page."""
+    is_empty = grid.rows_like([""] * len(grid.names))
+    is_header = grid.rows_like(grid.names) & (len(grid.names) > 1)
+    rows = np.flatnonzero(~is_empty & ~is_header)
+    for is_filler, what in [(is_empty, "empty row"), (is_header, "repeated header")]:
+        if len(inside := grid.lines[np.flatnonzero(is_filler[: rows.max(initial=0)])]):
+            skipped = counted(len(inside), what)
+            notes.append(f"Skipped {skipped}, the first on {place} {inside[0]}.")
+    if len(rows) == len(grid.lines):
+        return grid
+    columns = [cells.take(rows) for cells in grid.columns]
+    return replace(grid, columns=columns, lines=grid.lines[rows])
+
+
+def _find_end(
+    grid: Grid, categories: Collection[str], may_have_notes: bool
+) -> tuple[int, str]:
+    """The number of rows above any summaries and notes, and how those start.
+
+    Each starts with a word found nowhere above. A note shares no other cell with the
+    table either, and has a gap above it or is prose where the column has none.
+    """
+    end, misfit = (len(grid.lines), ""), grid.misfit[0] if grid.misfit else np.inf
+    named = [c for name, c in zip(grid.names, grid.columns, strict=False) if tidy(name)]
+    for row in range(len(grid.lines) - 1, 1, -1)[:HEAD_ROWS]:
+        filled = [c for c in named if c.texts[c.codes[row]].as_py()]
+        filled = filled or [c for c in grid.columns if c.texts[c.codes[row]].as_py()]
+        text = filled[0].texts[filled[0].codes[row]].as_py() if filled else ""
+        is_new = (cells.codes[row] not in cells.codes[:row] for cells in filled)
+        if not is_word(text) or label_key(text) in categories or not next(is_new):
+            break
+        is_uneven = len(filled) < len(named) or grid.lines[row] >= misfit
+        if label_key(text).rstrip(":") in _SUMMARIES:
+            end = row, text
+        elif not (may_have_notes and is_uneven and all(is_new)):
+            break
+        elif grid.lines[row] > grid.lines[row - 1] + 1 or (
+            re.search(_PROSE, text)
+            and matches(filled[0].texts, _PROSE)[filled[0].codes[:row]].mean() < 0.1
+        ):
+            end = row, text
+    return end
+
+
+def _columns(grid: Grid, n_rows: int, origin: Origin) -> dict[str, Column]:
     columns: dict[str, Column] = {}
-    positions: dict[str, int] = {}
-    named = zip(map(tidy, grid.names), grid.columns, strict=True)
+    named = zip(map(tidy, grid.names), grid.columns, strict=False)
     for position, (name, (texts, codes)) in enumerate(named, start=1):
-        key = name_key(name)
-        if not key:
+        column = Column(name, texts, codes, grid.lines, origin)
+        first = columns.setdefault(column.key, column) if column.key else None
+        if first is None:
             if len(texts) > 1 or texts[0].as_py():
                 origin.note(f"Ignored column {position}, which has no name.")
-        elif key in columns:
-            raise InputError(
-                f"Columns {positions[key]} and {position} are both called "
-                f"{quoted(name)}. Rename or delete one of them."
+        elif first is not column:
+            origin.note(f"Ignored column {position}, a second {quoted(name)}.")
+            if not first.texts.take(first.codes).equals(texts.take(codes)):
+                flaw = f"Two different columns are called {quoted(name)}. Rename one,"
+                columns[column.key] = replace(first, flaw=flaw)
+        elif (is_bad := codes[:n_rows] == texts.index(UNCOMPUTED).as_py()).any():
+            flaw = (
+                f"{column.place(int(is_bad.argmax()))}: a formula without its result. "
+                "Recalculate the workbook in Excel and save it again,"
             )
-        else:
-            columns[key] = Column(name, texts, codes, grid.lines, origin)
-            positions[key] = position
+            columns[column.key] = replace(column, flaw=flaw)
     if not columns:
         raise InputError("The table has no column with a name.")
     return columns
-
-
-def _without_summary(table: Table, words: Collection[str]) -> Table:
-    """Drop a last row that starts with a word such as "Total", found nowhere above."""
-    for column in table.columns.values():
-        last = column.codes[-1]
-        if text := column.texts[int(last)].as_py():
-            is_summary = label_key(text).rstrip(":") in words
-            if is_summary and len(table) > 2 and (column.codes == last).sum() == 1:
-                return table.keep(
-                    np.arange(len(table)) < len(table) - 1,
-                    f"at the end, which starts with {quoted(text)}",
-                )
-            break
-    return table
 
 
 def _mark_finder(grid: Grid) -> MarkFinder:
@@ -113,10 +149,7 @@ def _mark_finder(grid: Grid) -> MarkFinder:
         for texts, _ in grid.columns:
             readings = read_numbers(texts)
             if readings.is_number.mean() >= 0.5:
-                if readings.needs_point.any():
-                    shown.add("point")
-                if readings.needs_comma.any():
-                    shown.add("comma")
+                shown |= {mark for mark in get_args(Mark) if readings.needs(mark).any()}
         return list(shown)
 
     def find_mark(text: str) -> tuple[Mark, str] | None:

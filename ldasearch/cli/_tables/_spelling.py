@@ -3,6 +3,11 @@
 import re
 import unicodedata
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldasearch.cli._tables._cells import matches
+
 # As `label_key` gives them. A lone full stop is how SAS and Stata write it.
 MISSING = frozenset({"", "?", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"})
 
@@ -39,3 +44,10 @@ def label_key(text: str) -> str:
     if match := _DECIMAL.fullmatch(key):
         return f"{match[1]}.{match[2].rstrip('0')}".removesuffix(".")
     return key
+
+
+def label_keys(texts: pa.Array) -> pa.Array:
+    """`label_key` for many trimmed texts, in bulk where only their case matters."""
+    is_special = matches(texts, r"[^ -~]|  |\.$|^-?\d+[.,]\d|^-?\d[eE][+-]")
+    keys = pa.array(map(label_key, texts.filter(is_special).to_pylist()), texts.type)
+    return pc.replace_with_mask(pc.ascii_lower(texts), pa.array(is_special), keys)

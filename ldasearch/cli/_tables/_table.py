@@ -8,7 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ldasearch.cli._tables._column import Column, Origin
+from ldasearch.cli._tables._cells import Cells
+from ldasearch.cli._tables._column import Column
+from ldasearch.cli._tables._origin import Origin
 from ldasearch.cli._tables._spelling import name_key
 from ldasearch.cli._wording import InputError, counted, quoted, suggestion
 
@@ -20,6 +22,8 @@ class Table:
     columns: dict[str, Column]
     lines: NDArray[np.int64]
     origin: Origin
+    # Why rows were left out, and how many.
+    left_out: tuple[tuple[str, int], ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -30,9 +34,10 @@ class Table:
     def __getitem__(self, name: str) -> Column:
         if name not in self:
             names = [column.name for column in self.columns.values()]
-            raise InputError(
-                f"The table has no column {quoted(name)}. {suggestion(name, names)}"
-            )
+            hint = suggestion(name, names)
+            if len(names) == 1 and self.origin.place == "line":
+                hint += " If that is several columns, give their --separator."
+            raise InputError(f"The table has no column {quoted(name)}. {hint}")
         return self.columns[name_key(name)]
 
     @property
@@ -59,8 +64,15 @@ class Table:
         if not rows.any():
             raise InputError(f"No row is left after leaving out those {reason}.")
         self.origin.note(f"Left out {counted((~rows).sum(), 'row')} {reason}.")
-        columns = {key: column.take(rows) for key, column in self.columns.items()}
-        return replace(self, columns=columns, lines=self.lines[rows])
+        left_out = (*self.left_out, (reason, int((~rows).sum())))
+        return replace(self.take(np.flatnonzero(rows)), left_out=left_out)
+
+    def take(self, rows: NDArray[np.intp]) -> Self:
+        lines, columns = self.lines[rows], {}
+        for key, column in self.columns.items():
+            texts, codes = Cells(column.texts, column.codes).take(rows)
+            columns[key] = replace(column, texts=texts, codes=codes, lines=lines)
+        return replace(self, columns=columns, lines=lines)
 
     def declare(self, missing: Iterable[str], not_missing: Iterable[str]) -> Self:
         """Apply --missing and --not-missing, each ``VALUE`` or ``COLUMN=VALUES``."""
@@ -74,9 +86,11 @@ class Table:
     def _by_column(self, declarations: Iterable[str]) -> dict[str, list[str]]:
         values: dict[str, list[str]] = {key: [] for key in self.columns}
         for text in declarations:
-            name, equals, rest = text.partition("=")
-            if name and equals:
-                values[self[name].key] += self[name].split(rest)
+            # The column's own name may hold the sign.
+            names = [text[:at] for at, char in enumerate(text) if char == "="]
+            if names and names[0]:
+                name = next(filter(self.__contains__, names), names[0])
+                values[self[name].key] += self[name].split(text[len(name) + 1 :])
             else:
                 for of_column in values.values():
                     of_column.append(text)

@@ -1,6 +1,7 @@
 """From a path to the bytes of one table. The format is told by content, not name."""
 
 import gzip
+import hashlib
 import io
 import re
 import zipfile
@@ -26,8 +27,8 @@ _NOT_READ = {
 SAVE_AS = "Save the table as CSV, Excel (.xlsx) or Parquet."
 
 
-def unpack(name: str, member: str | None, notes: list[str]) -> bytes:
-    """The content of a local file, taken out of any gzip or zip around it."""
+def unpack(name: str, member: str | None, notes: list[str]) -> tuple[bytes, str]:
+    """A local file's content, out of any gzip or zip, and the file's own SHA-256."""
     path = Path(name)
     if re.match(r"[a-zA-Z][\w+.-]+://", name):
         raise InputError("Only local files are read. Download it, and give its path.")
@@ -38,6 +39,7 @@ def unpack(name: str, member: str | None, notes: list[str]) -> bytes:
     check_bytes(path.stat().st_size)
     with path.open("rb") as file:
         content = _read(file)
+    sha256 = hashlib.sha256(content).hexdigest()
 
     try:
         for _ in range(_MAX_LAYERS):
@@ -62,7 +64,7 @@ def unpack(name: str, member: str | None, notes: list[str]) -> bytes:
             raise InputError(f"This is {what}, which cannot be read. {SAVE_AS}")
     if content[257:263] in (b"ustar\0", b"ustar "):
         raise InputError("This is a tar archive. Unpack it first.")
-    return content
+    return content, sha256
 
 
 def _read(file: IO[bytes] | gzip.GzipFile) -> bytes:

@@ -1,0 +1,163 @@
+"""Workbooks and Parquet give what the CSV of the same table gives."""
+
+import datetime
+import decimal
+import io
+import re
+import uuid
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from ldasearch.cli._wording import InputError
+from tests.cli.applications import zipped
+from tests.cli.reading import cells, read, values, workbook
+
+AS_RELEASED = {"formats": False, "layout": False}
+
+
+def rewritten(content, pattern, replacement):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    return zipped({n: re.sub(pattern, replacement, xml) for n, xml in parts.items()})
+
+
+def parquet(**columns):
+    content = io.BytesIO()
+    pq.write_table(pa.table(columns), content, row_group_size=1)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("value", "number_format", "text"),
+    [
+        (1.2, "0%", "120%"),
+        (0.01234, "0.0%", "1.2340%"),
+        (-0.07, "0%;[Red](0%)", "-7%"),
+        (12, '0"%"', "12%"),
+        (12, r"0\%", "12%"),
+        (501, "00000", "00501"),
+        (1.2345, "0.00", "1.2345"),
+        (-1200, '_("$"* #,##0_);_("$"* \\(#,##0\\);_("$"* "-"_);_(@_)', "$-1200"),
+        (0, '_(* #,##0_);_(* \\(#,##0\\);_(* "-"_);_(@_)', "0"),
+        (5, "#,##0.00 [$€-407]", "5 €"),
+        (36, '0" months"', "36 months"),
+        (36000, '#,##0,"K"', "36000"),
+        (1, '"Yes";;"No"', "Yes"),
+        (0, '"Yes";;"No"', "No"),
+        (0, '[=1]"Male";[=2]"Female";General', "0"),
+        (7, "@", "7"),
+        (True, "0%", "True"),
+        (datetime.date(2024, 1, 5), "d-mmm-yy", "2024-01-05"),
+    ],
+)
+def test_a_number_format_is_part_of_the_value(value, number_format, text):
+    content = workbook(a=[["x"], [(value, number_format)]])
+    assert read(content, ["x"])["x"].cells() == [text]
+    assert cells(read(content, ["x"], **AS_RELEASED)) == cells(
+        read(workbook(a=[["x"], [value]]), ["x"])
+    )
+
+
+def test_among_percentages_a_bare_fraction_is_one_and_a_bare_12_is_a_doubt():
+    rows = [["x"], [(0.1, "0%")], [(1.2, "0%")]]
+    assert values(read(workbook(a=[*rows, [0.5]]))["x"]) == [0.1, 1.2, 0.5]
+    assert read(workbook(a=[*rows, [12]]))["x"].doubt().kind == "units"
+
+
+def test_escapes_are_the_characters_that_they_stand_for():
+    content = workbook(
+        a=[["x_x000D_\ny"], ["White_x000D_"], ["a_x0009_b"], ["_xD800_"]]
+    )
+    assert cells(read(content)) == {"x y": ["White", "a\tb", "_xD800_"]}
+
+
+def test_a_merged_cell_is_in_each_of_its_rows_but_a_title_or_note_stays_one():
+    rows = [["Loans"], [], ["race", "Debt"], [None, "n"], ["White", 1], [None, 2]]
+    rows += [[None, 3], [None, 4], [], ["Source: the bank"]]
+    content = workbook(a=rows, merged=["A1:B2", "A3:A4", "A5:A7", "A10:B12"])
+    table = read(content, ["race", "n"])
+    assert cells(table) == {"race": ["White"] * 3 + [""], "n": [*"1234"]}
+    assert "Merged cells" in " ".join(table.notes)
+    plain = workbook(a=[["race", "n"], *rows[4:6]], merged=["A2:A3"])
+    assert read(plain, **AS_RELEASED)["race"].cells() == ["White", ""]
+
+
+@pytest.mark.parametrize("stored", ["<v/>", "<v>0</v>"])
+def test_a_formula_never_computed_stops_the_use_of_its_column(stored):
+    rows = [["n", "x"], [1, 5], [2, "=A3*2"], ["Total", "=SUM(B2:B3)"]]
+    content = rewritten(workbook(a=rows), "<v ?/>|<v></v>", stored)
+    assert values(read(content)["n"]) == [1, 2]
+    with pytest.raises(InputError, match="on row 3: a formula without its result"):
+        values(read(content)["x"])
+    rows[2][1] = 4
+    content = rewritten(workbook(a=rows), "<v ?/>|<v></v>", stored)
+    assert values(read(content)["x"]) == [5, 4]
+
+
+def test_a_computed_formula_is_its_result_even_if_that_is_0():
+    content = workbook(a=[["x"], ["=1-1"]])
+    assert values(read(rewritten(content, "<v ?/>|<v></v>", "<v>3</v>"))["x"]) == [3]
+    content = rewritten(content, "<v ?/>|<v></v>", "<v>0</v>")
+    assert values(read(rewritten(content, 'fullCalcOnLoad="1"', ""))["x"]) == [0]
+
+
+def test_the_exact_name_of_a_sheet_comes_first():
+    content = workbook(**{"Loans": [["x"], [1]], "Loans ": [["x"], [2]]})
+    assert values(read(content, sheet="Loans")["x"]) == [1]
+    assert values(read(content, sheet="Loans ")["x"]) == [2]
+    with pytest.raises(InputError, match="several sheets"):
+        read(content, sheet="loans")
+
+
+MOMENTS = pd.to_datetime(["2024-01-05 10:00:00", "2024-01-06 11:30:00", None])
+FRAME = pd.DataFrame(
+    {
+        "moment": MOMENTS,
+        "zoned": MOMENTS.tz_localize("America/New_York"),
+        "utc": MOMENTS.tz_localize("UTC"),
+        "day": [datetime.date(2024, 1, 5), datetime.date(2024, 1, 6), None],
+        "time": [datetime.time(9), datetime.time(9, 30), None],
+        "month": MOMENTS.to_period("M"),
+        "band": pd.arrays.IntervalArray.from_tuples([(0, 1.5), (1.5, 3), None]),
+        "tenure": pd.to_timedelta([500, 20, None], unit="D"),
+        "money": [decimal.Decimal("1.500"), decimal.Decimal("0.125"), None],
+        "count": pd.array([1, 2**40, None], dtype="Int64"),
+        "half": np.array([0.5, 2, np.nan], dtype="float32"),
+        "job": pd.Categorical(["b", "a", None], categories=["a", "b", "unused"]),
+        "flag": pd.array([True, False, None]),
+    },
+    index=pd.RangeIndex(1001, 1004, name="loan_id"),
+)
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+@pytest.mark.parametrize("index", [[], ["job"], ["month"]])
+def test_parquet_types_units_and_index_read_as_in_csv(unit, index):
+    timed = ["moment", "zoned", "utc", "tenure"]
+    frame = FRAME.assign(**{name: FRAME[name].dt.as_unit(unit) for name in timed})
+    frame = frame.set_index(index, append=True) if index else frame
+    table, expected = read(frame.to_parquet()), read(frame.to_csv())
+    assert list(table.columns) == list(expected.columns)
+    for key, column in expected.columns.items():
+        np.testing.assert_equal(values(table[key]), values(column), key)
+
+
+def test_what_version_1_stored_sees_parquet_as_it_did():
+    frame = FRAME[["tenure"]].astype("timedelta64[us]")
+    table = read(frame.to_parquet(), **AS_RELEASED)
+    assert cells(table) == {"tenure": ["43200000000000", "1728000000000", ""]}
+
+
+def test_bytes_are_text_or_else_hexadecimal():
+    columns = {"text": [b"caf\xc3\xa9", None], "raw": [b"\xff\x01", None]}
+    expected = {"text": ["café", ""], "raw": ["ff01", ""]}
+    if hasattr(pa, "uuid"):
+        key = uuid.UUID(int=2**127 + 5)
+        columns["key"] = pa.array([key.bytes, None], pa.uuid())
+        expected["key"] = [str(key), ""]
+    assert cells(read(parquet(**columns))) == expected
