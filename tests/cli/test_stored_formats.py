@@ -16,6 +16,7 @@ import pytest
 
 from tests.cli.conftest import certificate, run
 from tests.cli.samples import SEARCHES
+from tests.test_docs import ROOT, blocks
 
 STORED = Path(__file__).parent / "stored" / "v1"
 DATA = STORED / "loans.csv"
@@ -95,3 +96,12 @@ def test_a_released_folder_goes_on_and_gains_the_new_model(tmp_path):
     assert {path.name for path in copy.glob("model.*")} == {"model.json", "model.npz"}
     expected = json.loads((STORED / "decisions.json").read_text())
     assert run("predict", copy, DATA, "--json").json["decisions"] == expected
+
+
+@each(SAMPLES)
+def test_the_reader_in_the_manual_gives_the_stored_scores(sample):
+    names = {}
+    exec(blocks(ROOT / "docs" / "keeping.md", "python")[0], names)
+    card = json.loads((sample / "model.json").read_text())
+    found = names["score"](sample, card["probes"])
+    assert found == pytest.approx(card["probe_scores"], abs=1e-14, rel=0)
