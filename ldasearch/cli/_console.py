@@ -36,3 +36,13 @@ def show(text: str) -> None:
 
 def show_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False), flush=True)
+
+
+def show_csv(text: str) -> None:
+    """Print a table in UTF-8, as the locale's encoding may lack some of its letters."""
+    if hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+    else:
+        sys.stdout.write(text)
+    sys.stdout.flush()

@@ -1,6 +1,5 @@
 """``ldasearch predict``."""
 
-import sys
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from ldasearch._storing import write_files
 from ldasearch.cli._commands._input import reported_table
-from ldasearch.cli._console import Exit, show_json, tell, warn
+from ldasearch.cli._console import Exit, show_csv, show_json, tell, warn
 from ldasearch.cli._problem import encode_new_rows
 from ldasearch.cli._storage._model import SavedModel
 from ldasearch.cli._storage._results import csv_bytes
@@ -58,7 +57,7 @@ def run(args: Namespace) -> Exit:
             }
         )
     elif out is None:
-        _print_utf8(_with_decisions(table, decisions))
+        show_csv(_with_decisions(table, decisions))
     tell(
         f"Selected {selected.sum():,} of {counted(len(table), 'row')} "
         f"({selected.mean():.1%}), as {quoted(model.card.labels[1])}."
@@ -82,13 +81,3 @@ def _with_decisions(table: Table, decisions: list[str]) -> str:
     cells = [table.lines.tolist(), *(column.cells() for column in columns), decisions]
     header = [_LINE, *(column.name for column in columns), _DECISION]
     return to_csv(header, zip(*cells, strict=True))
-
-
-def _print_utf8(text: str) -> None:
-    # The locale's encoding may lack letters that the data has.
-    if hasattr(sys.stdout, "buffer"):
-        sys.stdout.flush()
-        sys.stdout.buffer.write(text.encode())
-    else:
-        sys.stdout.write(text)
-    sys.stdout.flush()
