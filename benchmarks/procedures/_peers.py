@@ -88,12 +88,16 @@ def grid_search(split: Split) -> Outcome:
 def oxonfair(split: Split, *, hold_share: bool = False) -> Outcome:
     """Shift the baseline's cut-off by inferred group, with both of its solvers.
 
-    With `hold_share`, it must select at least the baseline's share.
+    With `hold_share`, it must select the baseline's share, give or take half a point.
     """
     contest, validation = _Contest(split), split.validation
     guesser = make_model().fit(split.train.X, split.train.group)
     data = DataDict(validation.y, validation.X, validation.group)
-    no_fewer = (group_metrics.pos_pred_rate, contest.baseline["selected"], ">")
+    share = contest.baseline["selected"]
+    same_share = [
+        (group_metrics.pos_pred_rate, share - 0.005, ">"),
+        (group_metrics.pos_pred_rate, share + 0.005, "<"),
+    ]
     for use_fast in (True, "hybrid"):
         fair = FairPredictor(
             contest.model, data, inferred_groups=guesser, use_fast=use_fast
@@ -102,7 +106,7 @@ def oxonfair(split: Split, *, hold_share: bool = False) -> Outcome:
             group_metrics.demographic_parity,
             group_metrics.accuracy,
             contest.floor,
-            additional_constraints=[no_fewer] if hold_share else (),
+            additional_constraints=same_share if hold_share else (),
         )
         contest.enter(partial(_decide, fair))
     return contest.outcome()

@@ -10,7 +10,7 @@ from lightgbm import LGBMClassifier
 from numpy.typing import ArrayLike
 from sklearn.model_selection import train_test_split
 
-from benchmarks.public_data import load_hmda
+from benchmarks.public_data import load_acs, load_hmda
 from ldasearch.datasets import load_adult
 
 TOLERANCE = 0.01
@@ -19,6 +19,7 @@ TWO_GROUPS = {
     "adult-race": "Adult, White against all others",
     "adult-sex": "Adult, men against women",
     "hmda": "HMDA Arkansas, White against Black",
+    "acs": "ACS income, White against all others",
 }
 MANY_GROUPS = {
     "adult-five-races": "Adult, five race groups",
@@ -63,7 +64,8 @@ class Split:
 
 @cache
 def load(task: str, folder: Path) -> Rows:
-    data = load_hmda(folder) if task == "hmda" else load_adult()
+    loaders = {"hmda": load_hmda, "acs": load_acs}
+    data = loaders[task](folder) if task in loaders else load_adult()
     people = data.sensitive_features.astype(str)
     if task == "adult-race":
         group = people["race"].where(people["race"] == "White", "Other")
