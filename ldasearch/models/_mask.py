@@ -55,13 +55,16 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Parameters
     ----------
     rate : float in [0, 1], default=0.0
-        The share to blank of the columns that are not in `keep`. A fraction of a
-        column is rounded up or down at random. One column is always left. At 0,
-        `transform` changes nothing.
+        The share to blank of the columns that are in neither `keep` nor `drop`. A
+        fraction of a column is rounded up or down at random. One column is always
+        left. At 0, only the columns in `drop` are blanked.
     keep : sequence of str or int, default=()
         Names or positions of the columns that are never blanked.
     random_state : int, RandomState instance or None, default=None
         Decides which columns are blanked. A search sets it afresh in each draw.
+    drop : sequence of str or int, default=()
+        Names or positions of the columns that are always blanked. Guided draws set
+        it, so that the ``best_params_`` of a search name the columns to do without.
 
     Attributes
     ----------
@@ -94,17 +97,25 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     1      31   0.0  Hope
     >>> mask.masked_features_.tolist()
     ['debt']
+    >>> RandomFeatureMask(drop=["town"]).fit(X).masked_features_.tolist()
+    ['town']
     """
+
+    # For a mask that was pickled before it had this parameter.
+    drop: Collection[str | int] = ()
 
     def __init__(
         self,
         rate: float = 0.0,
         keep: Collection[str | int] = (),
         random_state: int | np.random.RandomState | None = None,
+        *,
+        drop: Collection[str | int] = (),
     ) -> None:
         self.rate = rate
         self.keep = keep
         self.random_state = random_state
+        self.drop = drop
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose the columns to blank.
@@ -125,11 +136,12 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise ValueError(f"rate must be a share from 0 to 1, got {self.rate!r}.")
         X = self._check_table(X, reset=True)
         names = self.get_feature_names_out()
-        free = np.setdiff1d(np.arange(len(names)), _positions(self.keep, list(names)))
+        dropped, free = split_columns(list(names), self.keep, self.drop)
 
         rng = check_random_state(self.random_state)
-        count = min(int(self.rate * len(free) + rng.uniform()), len(names) - 1)
-        masked = sorted(rng.permutation(free)[:count].tolist())
+        most = len(names) - len(dropped) - 1
+        count = min(int(self.rate * len(free) + rng.uniform()), most)
+        masked = sorted(dropped + rng.permutation(free)[:count].tolist())
 
         self.masked_features_ = names[masked]
         # Fixed here because a later batch can have other dtypes (one row with a gap
@@ -186,23 +198,39 @@ class RandomFeatureMask(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
-def _positions(keep: Collection[str | int], names: list[str]) -> list[int]:
-    if isinstance(keep, str) or not isinstance(keep, Collection):
+def split_columns(
+    names: list[str], keep: Collection[str | int], drop: Collection[str | int]
+) -> tuple[list[int], list[int]]:
+    """Return the positions of the columns that must be blanked, and that may be."""
+    kept, dropped = _positions("keep", keep, names), _positions("drop", drop, names)
+    if both := [names[position] for position in sorted(kept & dropped)]:
+        raise ValueError(f"keep and drop both hold {both}. Take them out of one.")
+    if len(dropped) == len(names):
         raise ValueError(
-            f"keep must be a list of column names or positions, got {keep!r}."
+            f"drop holds all {len(names)} columns of X. Leave the model at least one."
         )
-    positions = []
-    for column in keep:
+    return sorted(dropped), sorted(set(range(len(names))) - kept - dropped)
+
+
+def _positions(
+    parameter: str, columns: Collection[str | int], names: list[str]
+) -> set[int]:
+    if isinstance(columns, str) or not isinstance(columns, Collection):
+        raise ValueError(
+            f"{parameter} must be a list of column names or positions, got {columns!r}."
+        )
+    positions = set()
+    for column in columns:
         is_position = isinstance(column, Integral) and not isinstance(column, bool)
         if isinstance(column, str) and column in names:
-            positions.append(names.index(column))
+            positions.add(names.index(column))
         elif is_position and -len(names) <= int(column) < len(names):
-            positions.append(int(column) % len(names))
+            positions.add(int(column) % len(names))
         else:
             shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
             raise ValueError(
-                f"keep holds {column!r}, which is neither the name nor the position "
-                f"of one of the {len(names)} columns of X: {shown}."
+                f"{parameter} holds {column!r}, which is neither the name nor the "
+                f"position of one of the {len(names)} columns of X: {shown}."
             )
     return positions
 

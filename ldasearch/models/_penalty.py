@@ -1,6 +1,6 @@
 """A classifier trained to trade a little accuracy for a smaller gap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
@@ -22,11 +22,16 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from ldasearch.disparity._groups import encode_groups
+from ldasearch.disparity._attribute import Attribute
+from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._groups import Groups, encode_groups
+from ldasearch.disparity._measures import MEASURES, Measure
 from ldasearch.disparity._weights import check_weights
 from ldasearch.models._cloning import clone_model
+from ldasearch.models._cutoff import favourable_scores, find_cutoff, score_method
 from ldasearch.models._forwarding import check_can_penalize, fit_model
 from ldasearch.models._frames import match_columns
+from ldasearch.models._pricing import default_charges, stated_charges
 from ldasearch.models._reweighting import reweight
 
 
@@ -35,7 +40,7 @@ def _estimator_has(method: str) -> Callable[[Any], bool]:
 
 
 class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
-    """Fit a binary classifier at a given price on the gap in selection rates.
+    """Fit a binary classifier at a given price on the gaps between groups.
 
     One weighted fit, in which it costs more to pass over a member of a group that
     gets the favourable label less often, and less to select one by mistake. The
@@ -52,7 +57,26 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
     penalty : float, default=0.0
         The accuracy to give up for one unit of gap: at 0.1, a point of gap is worth
         a tenth of a point of accuracy. At 0 this is `estimator` itself. Too high a
-        price reverses the gap, so let a search draw it from ``loguniform(0.02, 1)``.
+        price reverses the gap, so let a search draw it from ``loguniform(0.02, 1)``,
+        or find it with guided draws.
+    attributes : list of Attribute, default=None
+        Price the comparisons that these have in focus, from labels or probabilities.
+        If None, the columns of `sensitive_features` are labels; or, inside a search
+        with `attributes`, the search's own are used.
+    disparity : str, default=None
+        The measure to price, named as in `LDASearchCV`. ``"equal_opportunity"`` and
+        ``"equalized_odds"`` price error rates, and without `prices` take a second fit
+        to see which way those differ. None is the search's measure inside a search
+        with `attributes`, and otherwise ``"gap"``.
+    pos_label : label, default=None
+        The favourable outcome; ``classes_[1]`` if None. Required if the result depends
+        on it, unless the labels are 0/1, -1/1 or booleans.
+    prices : dict, default=None
+        Each comparison's part of `penalty`, by the name of its group: ``"Female"``,
+        or ``"sex: Female"`` with `attributes`. A positive price raises the group's
+        rate against its reference, or against the rest of its attribute if there is
+        none. Under ``"equalized_odds"`` it may be a pair, for the true and the false
+        positive rate. None shares the penalty by the gaps in the training rows.
 
     Attributes
     ----------
@@ -72,11 +96,13 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
     has more often than the other group does, and by ``1 + tanh(penalty / s)`` if not.
     Each class is then scaled back to its total weight, with no row above 5 times its
     own. No label is changed, and it does not matter which one is favourable. More
-    groups share the penalty by their size and their distance from the overall rate.
+    groups share the penalty by their size and their distance from the reference's
+    rate or the overall one, and several attributes by their widest gaps. A row whose
+    group is known as probabilities is charged for each group by its chance.
 
-    The direction comes from the labels, so a gap that the labels do not have is not
-    reduced. A model that reproduces its training labels whatever their weights, such
-    as a fully grown tree, responds little.
+    Without `prices` the direction comes from the labels, so a gap in selection rates
+    that the labels do not have is not reduced. A model that reproduces its training
+    labels whatever their weights, such as a fully grown tree, responds little.
 
     Examples
     --------
@@ -103,9 +129,28 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
         "sample_weight": False,
     }
 
-    def __init__(self, estimator: Any, penalty: float = 0.0) -> None:
+    # For a classifier that was pickled before it had these parameters.
+    attributes: Sequence[Attribute] | None = None
+    disparity: str | None = None
+    pos_label: Any = None
+    prices: Mapping[Any, float | tuple[float, float]] | None = None
+
+    def __init__(
+        self,
+        estimator: Any,
+        penalty: float = 0.0,
+        *,
+        attributes: Sequence[Attribute] | None = None,
+        disparity: str | None = None,
+        pos_label: Any = None,
+        prices: Mapping[Any, float | tuple[float, float]] | None = None,
+    ) -> None:
         self.estimator = estimator
         self.penalty = penalty
+        self.attributes = attributes
+        self.disparity = disparity
+        self.pos_label = pos_label
+        self.prices = prices
 
     def fit(
         self,
@@ -124,9 +169,9 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
         y : array-like of shape (n_samples,)
             Any two labels that `estimator` accepts.
         sensitive_features : array-like of length n_samples, default=None
-            Each row's group, by position; several columns mean their intersections.
-            A row of unknown group is trained on without a price. Not needed when
-            `penalty` is 0.
+            Each row's group, by position; several columns mean their intersections,
+            unless `attributes` says what they are. A row of unknown group is trained
+            on without a price. Not needed when `penalty` is 0.
         sample_weight : array-like of shape (n_samples,), default=None
             Weights both the error and the groups' rates.
         **params : dict
@@ -141,28 +186,59 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
             raise ValueError(
                 f"penalty must be a finite number, 0 or more, got {self.penalty!r}."
             )
-        positive = _check_labels(y)
+        labels, classes = _check_labels(y)
+
+        def fitted(weights: Any) -> Any:
+            return fit_model(
+                clone_model(self.estimator),
+                X,
+                y,
+                sample_weight=weights,
+                sensitive_features=sensitive_features,
+                params=params,
+            )
+
         if self.penalty > 0:
             check_can_penalize(self.estimator, params)
-            codes = encode_groups(sensitive_features, *indexable(X)).codes
-            if len(codes) != len(positive):
-                raise ValueError(f"X has {len(codes)} rows but y has {len(positive)}.")
-            weight = 1.0 if sample_weight is None else sample_weight
-            if isinstance(weight, Real):
-                weight = np.full(len(positive), weight)
-            weight = check_weights(weight, positive)
-            sample_weight = reweight(positive, codes, weight, self.penalty)
+            measure_name, pos_label = self._check_aim(classes.tolist())
+            groups = encode_groups(sensitive_features, *indexable(X), self.attributes)
+            cohort = _cohort(labels == pos_label, groups, sample_weight)
+            measure = Measure(measure_name, groups.comparisons)
+            if self.prices is not None:
+                charges = stated_charges(cohort, measure, self.prices)
+            elif measure.uses_truth:
+                # The labels cannot say whose error rates will be the higher.
+                selected = _selected_by(fitted(sample_weight), X, cohort, pos_label)
+                charges = default_charges(cohort, measure, selected)
+            else:
+                charges = default_charges(cohort, measure, cohort.truth)
+            sample_weight = reweight(cohort, self.penalty * charges)
 
-        self.estimator_: Any = fit_model(
-            clone_model(self.estimator),
-            X,
-            y,
-            sample_weight=sample_weight,
-            sensitive_features=sensitive_features,
-            params=params,
-        )
+        self.estimator_: Any = fitted(sample_weight)
         self.classes_ = self.estimator_.classes_
         return self
+
+    def _check_aim(self, classes: list[Any]) -> tuple[str, Any]:
+        """Return the name of the measure, and the favourable label."""
+        name = "gap" if self.disparity is None else self.disparity
+        if not (isinstance(name, str) and name in MEASURES):
+            raise ValueError(
+                f"disparity must be None or one of {list(MEASURES)}, got {name!r}."
+            )
+        if self.pos_label is not None:
+            if self.pos_label not in classes:
+                raise ValueError(
+                    f"pos_label={self.pos_label!r} is not in y. Use one of the labels "
+                    f"found: {classes}."
+                )
+            return name, self.pos_label
+        is_directed = MEASURES[name].directed or self.prices is not None
+        if is_directed and classes not in ([0, 1], [-1, 1]):
+            raise ValueError(
+                f"{'A price' if self.prices else 'This disparity'} depends on which "
+                f"outcome is favourable. Set pos_label to one of {classes}."
+            )
+        return name, classes[1]
 
     def predict(self, X: Any) -> NDArray[Any]:
         """Return the label of each row of `X`. No groups are needed."""
@@ -208,8 +284,8 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
         return tags
 
 
-def _check_labels(y: Any) -> NDArray[np.bool_]:
-    """Return whether each row has the second of the two labels."""
+def _check_labels(y: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return the labels as an array, and the two classes."""
     y = column_or_1d(y)
     if pd.isna(y).any():
         raise ValueError("y has missing labels. Drop those rows, or label them.")
@@ -222,4 +298,32 @@ def _check_labels(y: Any) -> NDArray[np.bool_]:
             f"Only binary classification is supported, but y has {found}. Recode it "
             "as a favourable and an unfavourable outcome."
         )
-    return y == classes[1]
+    return y, classes
+
+
+def _cohort(truth: NDArray[np.bool_], groups: Groups, sample_weight: Any) -> Cohort:
+    if len(groups) != len(truth):
+        raise ValueError(f"X has {len(groups)} rows but y has {len(truth)}.")
+    weight = 1.0 if sample_weight is None else sample_weight
+    if isinstance(weight, Real):
+        weight = np.full(len(truth), weight)
+    weight = check_weights(weight, truth)
+    present = groups.membership.T @ weight > 0
+    found = max(np.count_nonzero(present[list(p.groups)]) for p in groups.partitions)
+    if found < 2:
+        raise ValueError(
+            "A penalty needs at least two groups in sensitive_features, not counting "
+            f"rows of unknown group or zero weight; found {found}. Check "
+            "sensitive_features, or set penalty=0."
+        )
+    return Cohort(truth, groups, weight)
+
+
+def _selected_by(
+    model: Any, X: Any, cohort: Cohort, pos_label: Any
+) -> NDArray[np.bool_]:
+    """Return whom a model selects; as many as the labels do, if it has scores."""
+    if (method := score_method(model)) is None:
+        return np.asarray(np.ravel(model.predict(X)) == pos_label)
+    scores = favourable_scores(model, getattr(model, method)(X), pos_label)
+    return scores >= find_cutoff(scores, cohort.share(cohort.truth), cohort.weights)

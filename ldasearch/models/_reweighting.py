@@ -1,83 +1,56 @@
-"""Turn a price on the gap into a weight for each training row.
+"""Turn the charges for a gap into a weight for each training row.
 
-To minimise ``error + penalty * gap``, charge each selection in a group a price p, so
+To minimise ``error + penalty * gap``, charge each selection in a group an amount p, so
 that a mistake costs 1 - p on a positive row and 1 + p on a negative one (Agarwal et
-al., "A Reductions Approach to Fair Classification"). A small group's price soon passes
-1, where that reverses its labels, and the gap jumps from too wide to reversed within
+al., "A Reductions Approach to Fair Classification"). A small group's p soon passes 1,
+where that reverses its labels, and the gap jumps from too wide to reversed within
 a sliver of the range that a search draws from. Charging tanh(p) gives the same costs
 at low prices, and levels off instead.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._groups import Groups
+from ldasearch.models._pricing import weights_of
+
 MAX_FACTOR = 5.0
 
-# At this many rows, half of a group's distance from the overall rate is put down to
-# chance.
-_HALF_TRUSTED = 30
 # tanh is 1 to double precision well before this, and no cost underflows to 0.
-_MAX_PRICE = 20.0
+_MAX_CHARGE = 20.0
 
 
-def reweight(
-    positive: NDArray[np.bool_],
-    codes: NDArray[np.intp],
-    weight: NDArray[np.float64],
-    penalty: float,
-) -> NDArray[np.float64]:
-    """Return `weight` times each row's cost of a mistake.
+def reweight(cohort: Cohort, charges: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return each row's weight times its cost of a mistake.
 
-    Swapping the two classes changes the sign of every price and so none of the
-    weights: it does not matter which of them is `positive`.
+    `charges` is at ``[outcome, group]``. A row is charged for each group by its
+    chance of being in it, so one of unknown group is not charged.
     """
-    # The last entry serves the code -1: a row of unknown group has no price.
-    price = np.append(penalty * _unit_prices(positive, codes, weight), 0.0)
-    price = np.clip(price, -_MAX_PRICE, _MAX_PRICE)
-
+    positive, weight = cohort.truth, weights_of(cohort)
+    kind_of_row, membership = _kinds_of_row(cohort.groups)
     result = np.empty_like(weight)
-    for rows, sign in ((positive, -1), (~positive, 1)):
-        cost = 2 * expit(2 * sign * price)  # 1 + sign * tanh(price)
-        mass = np.bincount(codes[rows] % len(price), weight[rows], len(price))
-        result[rows] = weight[rows] * _keep_total(cost, mass)[codes[rows]]
+    for rows, sign, of_group in (
+        (positive, -1, charges[1]),
+        (~positive, 1, charges[0]),
+    ):
+        charge = np.clip(membership @ of_group, -_MAX_CHARGE, _MAX_CHARGE)
+        cost = 2 * expit(2 * sign * charge)  # 1 + sign * tanh(charge)
+        mass = np.bincount(kind_of_row[rows], weight[rows], len(cost))
+        result[rows] = weight[rows] * _keep_total(cost, mass)[kind_of_row[rows]]
     return result
 
 
-def _unit_prices(
-    positive: NDArray[np.bool_], codes: NDArray[np.intp], weight: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Return each group's price at a penalty of 1.
-
-    The gap that is priced is a mean of the selection rates of the groups whose labels
-    are positive more often than overall, less a mean over the others. With two groups
-    it is the difference of their rates.
-    """
-    n_groups = codes.max() + 1
-    counted = (codes >= 0) & (weight > 0)
-    size = np.bincount(codes[counted], minlength=n_groups)
-    if np.count_nonzero(size) < 2:
-        raise ValueError(
-            "A penalty needs at least two groups in sensitive_features, not counting "
-            f"rows of unknown group or zero weight; found {np.count_nonzero(size)}. "
-            "Check sensitive_features, or set penalty=0."
-        )
-    share = np.bincount(codes[counted], weight[counted], n_groups) / weight.sum()
-    hits = np.bincount(codes[counted], (weight * positive)[counted], n_groups)
-    overall = hits.sum() / weight[counted].sum()
-    present = size > 0
-    excess = np.zeros(n_groups)
-    excess[present] = hits[present] / weight.sum() / share[present] - overall
-
-    # In proportion to its share, a small group at the edge of the gap would hardly
-    # count; regardless of its share, it would take the effort that the model could
-    # spend to better effect on the large ones. The square root lies between.
-    pull = excess * np.sqrt(share) * size / (size + _HALF_TRUSTED)
-    price = np.zeros(n_groups)
-    for side in (excess > 1e-12, excess < -1e-12):
-        price[side] = pull[side] / np.abs(pull[side]).sum() / share[side]
-    return price
+def _kinds_of_row(groups: Groups) -> tuple[NDArray[np.intp], Any]:
+    """Number the rows that are charged alike, and give the membership of each kind."""
+    if len(groups.partitions) > 1 or not groups.certain:
+        return np.arange(len(groups)), groups.membership
+    n_groups = len(groups.labels)
+    return groups.codes % (n_groups + 1), np.eye(n_groups + 1, n_groups)
 
 
 def _keep_total(
@@ -92,4 +65,4 @@ def _keep_total(
     def scaled(log_scale: float) -> NDArray[np.float64]:
         return np.minimum(cost * np.exp(log_scale), MAX_FACTOR)
 
-    return scaled(brentq(lambda x: mass @ (scaled(x) - 1), -1, 2 * _MAX_PRICE))
+    return scaled(brentq(lambda x: mass @ (scaled(x) - 1), -1, 2 * _MAX_CHARGE))
