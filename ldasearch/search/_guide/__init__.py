@@ -1,0 +1,1 @@
+"""Propose the settings of guided draws, from how the earlier ones fared."""

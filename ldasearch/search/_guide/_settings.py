@@ -1,0 +1,149 @@
+"""Steer the feature mask and the other parameters, by expected improvement."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ldasearch.search._guide._goal import Floats, Goal
+from ldasearch.search._guide._levers import Dial
+from ldasearch.search._guide._surrogate import Belief, Surrogate
+
+# For each column, 1 if it is dropped; then the position of each dial's value.
+Setting = NDArray[np.intp]
+
+# What is left of the effect of shuffling a column, once a model is trained without it
+# and other columns stand in.
+_LASTING_ON_RATES = 0.6
+_LASTING_ON_SCORE = 0.35
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A column that may be dropped, and what screening found out about it."""
+
+    column: str
+    # How shuffling it moved each figure.
+    effect: Floats
+    # From 0 to 1, how much it has in common with both the groups and the decisions.
+    lean: float
+
+
+class SettingSteering:
+    """Chooses the next columns to drop and values of the dials."""
+
+    def __init__(
+        self,
+        goal: Goal,
+        suspects: Sequence[Suspect],
+        dials: Sequence[Dial],
+        *,
+        most_dropped: int,
+    ) -> None:
+        self._most_dropped = most_dropped
+        self._goal, self._suspects, self._dials = goal, suspects, dials
+        self._coordinates = [np.array([[0.0], [1.0]])] * len(suspects)
+        self._coordinates += [dial.coordinates for dial in dials]
+        self.start = np.array([0] * len(suspects) + [d.start for d in dials], np.intp)
+        self._belief = self._prior()
+        self._settings: list[Setting] = []
+        self._figures: list[Floats] = []
+
+    @property
+    def can_move(self) -> bool:
+        """Whether there is more than one setting."""
+        return any(len(each) > 1 for each in self._coordinates)
+
+    def forget(self) -> None:
+        """Drop the trials so far, as something else about the model has changed."""
+        self._settings, self._figures = [], []
+
+    def record(self, setting: Setting, figures: Floats | None) -> None:
+        """Learn from a trial; None if it failed."""
+        if figures is None:
+            # As if it were well under the floor, so that its like is avoided.
+            figures = self._goal.baseline.copy()
+            figures[-1] -= 0.05 * self._goal.score_unit
+        self._settings.append(setting)
+        self._figures.append(figures)
+
+    def dropped(self, setting: Setting) -> list[str]:
+        """Return the columns that a setting drops."""
+        pairs = zip(self._suspects, setting, strict=False)
+        return [suspect.column for suspect, is_dropped in pairs if is_dropped]
+
+    def params(self, setting: Setting) -> dict[str, Any]:
+        """Return the values of the dials."""
+        pairs = zip(self._dials, setting[len(self._suspects) :], strict=True)
+        return {dial.name: dial.options[position] for dial, position in pairs}
+
+    def suggest(self, to_beat: float, exchange: float) -> tuple[Setting, float]:
+        """Return the most promising new setting, and the gain that it promises."""
+        goal, settings = self._goal, np.array(self._settings)
+        figures = np.array(self._figures)
+        surrogate = Surrogate(self._belief, self._inputs(settings), figures)
+        tried = {each.tobytes() for each in settings}
+
+        def promise(candidates: Setting) -> Floats:
+            mean, spread = surrogate.predict(self._inputs(candidates))
+            n_dropped = candidates[:, : len(self._suspects)].sum(axis=1)
+            # Each dropped column has to be explained, so none goes without a reason.
+            value = goal.promise(mean, spread, to_beat, exchange) * 0.99**n_dropped
+            is_new = [each.tobytes() not in tried for each in candidates]
+            return np.where(is_new & (n_dropped <= self._most_dropped), value, -1.0)
+
+        # Climb from the best trials, one change at a time, along several paths.
+        heads = settings[np.argsort(goal.rank(figures, exchange), kind="stable")[:3]]
+        best, best_value = heads[0], -1.0
+        for _ in range(len(self.start) + 2):
+            candidates = self._neighbours(heads)
+            values = promise(candidates)
+            order = np.argsort(-values, kind="stable")
+            if values[order[0]] <= best_value:
+                break
+            heads = candidates[order[:4]]
+            best, best_value = heads[0], float(values[order[0]])
+        return best, best_value
+
+    def _neighbours(self, settings: Setting) -> Setting:
+        changed = []
+        for position, options in enumerate(self._coordinates):
+            block = np.repeat(settings, len(options), axis=0)
+            block[:, position] = np.tile(np.arange(len(options)), len(settings))
+            changed.append(block)
+        return np.unique(np.concatenate(changed), axis=0)
+
+    def _inputs(self, settings: Setting) -> Floats:
+        pairs = zip(self._coordinates, settings.T, strict=True)
+        return np.hstack([options[chosen] for options, chosen in pairs])
+
+    def _prior(self) -> Belief:
+        goal, n_figures = self._goal, len(self._goal.baseline)
+        effects = np.reshape([each.effect for each in self._suspects], (-1, n_figures))
+        leans = np.array([each.lean for each in self._suspects])
+        lasting = np.append(
+            np.full(n_figures - 1, _LASTING_ON_RATES), _LASTING_ON_SCORE
+        )
+        span = goal.levelling()
+        typical = np.append(np.abs(span[:-1]) * 0.1, 0.004 * goal.score_unit)
+
+        # A column that the model passes over may be used once its twin is gone.
+        slopes = lasting * effects + 0.02 * np.outer(leans, span)
+        doubt = 0.7 * np.abs(lasting * effects) + 0.7 * np.outer(leans, typical)
+        doubt += 0.5 * goal.jitter
+        weight = (np.abs(effects) / (typical + goal.jitter)).max(axis=1) + leans
+        reach = 1 / np.sqrt(np.clip(0.3 * weight, 0.02, 0.7))
+
+        n_dialled = sum(dial.coordinates.shape[1] for dial in self._dials)
+        dialled = np.append(typical[:-1], 0.015 * goal.score_unit) + goal.jitter
+        return Belief(
+            origin=goal.baseline,
+            origin_doubt=np.append(np.full(n_figures - 1, 0.1), 0.05 * goal.score_unit),
+            slopes=np.vstack([slopes, np.zeros((n_dialled, n_figures))]),
+            slope_doubt=np.vstack([doubt, np.tile(dialled, (n_dialled, 1))]),
+            bend=typical + 0.5 * goal.jitter,
+            reach=np.append(reach, np.full(n_dialled, 0.5)),
+            jitter=goal.jitter,
+        )
