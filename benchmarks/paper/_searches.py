@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import nhypergeom
 
 from benchmarks.paper._pools import AUDIT_SETS, Pool
-from ldasearch.disparity._intervals import exact_range
+from ldasearch.disparity._box import exact_range
 from ldasearch.disparity._measures import Measure
 from ldasearch.stopping._oracle import expected_gain, oracle_threshold
 from ldasearch.stopping._search_stopper import SearchStopper

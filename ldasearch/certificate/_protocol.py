@@ -15,7 +15,7 @@ from ldasearch.certificate._parts import (
     Objective,
     Status,
 )
-from ldasearch.disparity._intervals import exact_range
+from ldasearch.disparity._box import exact_range
 from ldasearch.disparity._measures import Measure
 from ldasearch.stopping import Anytime, Targeted
 from ldasearch.stopping._rule_record import describe_assumptions

@@ -20,8 +20,8 @@ from ldasearch.certificate._protocol import (
     measure_of,
 )
 from ldasearch.certificate._record import Record
+from ldasearch.disparity._box import exact_interval, exact_range
 from ldasearch.disparity._cohort import divide
-from ldasearch.disparity._intervals import exact_interval, exact_range
 from ldasearch.disparity._measures import MEASURES, impact_ratio
 
 # What is claimed, its value on the certificate, and its value when recomputed.

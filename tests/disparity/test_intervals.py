@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 from scipy.stats import binom, binomtest
 
+from ldasearch.disparity._box import exact_interval, exact_range
 from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._errors import standard_error
 from ldasearch.disparity._groups import encode_groups
-from ldasearch.disparity._intervals import (
-    compare,
-    exact_interval,
-    exact_range,
-    standard_error,
-)
 from ldasearch.disparity._measures import CustomMeasure, Measure
+from ldasearch.disparity._paired import (
+    compare,
+)
 
 ALPHA = 0.1
 RUNS = 200

@@ -9,7 +9,7 @@ import numpy as np
 from ldasearch.certificate._parts import Audit, GroupAudit, Interval, ModelAudit
 from ldasearch.certificate._protocol import derive_seed
 from ldasearch.disparity._cohort import Cohort, divide
-from ldasearch.disparity._intervals import compare, selection_rate_intervals
+from ldasearch.disparity._first_format import compare, selection_rate_intervals
 from ldasearch.disparity._measures import Measure, impact_ratio
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._plan import Plan

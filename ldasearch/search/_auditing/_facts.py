@@ -13,7 +13,7 @@ from ldasearch.certificate._parts import (
     Winner,
 )
 from ldasearch.certificate._protocol import derive_seed
-from ldasearch.disparity._intervals import standard_error
+from ldasearch.disparity._errors import standard_error
 from ldasearch.models._forwarding import takes_groups
 from ldasearch.models._mask import RandomFeatureMask
 from ldasearch.models._reduction import ReductionClassifier

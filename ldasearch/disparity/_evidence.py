@@ -1,0 +1,147 @@
+"""A small summary of one model's decisions, from which its intervals follow."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from ldasearch.disparity._cohort import Cohort, divide
+from ldasearch.disparity._influence import Design, Floats, Rates
+from ldasearch.disparity._measures import Measure
+from ldasearch.disparity._melded import Contrast, Count
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Some rates, and how well each is known. Its fields are a stored format.
+
+    Attributes
+    ----------
+    selected, total : tuple of float
+        The counts behind each rate. With probabilities, weights or clusters they are
+        those of a plain sample that would be as precise (Korn and Graubard).
+    freedom : tuple of float or None
+        The degrees of freedom behind that precision; None where the counts are real.
+    correlations : tuple of (int, int, float)
+        For rates that are compared and that share rows or clusters, their positions
+        in ascending order and the correlation of their errors.
+    """
+
+    selected: tuple[float, ...]
+    total: tuple[float, ...]
+    freedom: tuple[float | None, ...]
+    correlations: tuple[tuple[int, int, float], ...] = ()
+
+    @classmethod
+    def of_counts(cls, selected: ArrayLike, total: ArrayLike) -> Self:
+        """Return the evidence of a plain sample."""
+        return cls(_floats(selected), _floats(total), (None,) * np.size(total))
+
+    @property
+    def exact(self) -> bool:
+        """Whether all counts are real ones."""
+        return all(freedom is None for freedom in self.freedom)
+
+    @property
+    def rates(self) -> Floats:
+        """Each rate; NaN where there are no rows behind it."""
+        return divide(self.selected, self.total)
+
+    def count(self, position: int) -> Count:
+        """Return the counts behind one rate."""
+        return Count(self.selected[position], self.total[position])
+
+    def contrast(self, first: int, second: int, *, log: bool) -> Contrast:
+        """Return one rate against another, as two independent samples as precise."""
+        counts = self.count(first), self.count(second)
+        if correlation := self._by_pair.get((min(first, second), max(first, second))):
+            gain = _gain_from(correlation, *counts)
+            counts = (
+                Count(gain * counts[0].selected, gain * counts[0].total),
+                Count(gain * counts[1].selected, gain * counts[1].total),
+            )
+        freedoms = (self.freedom[first], self.freedom[second])
+        freedom = min((each for each in freedoms if each is not None), default=None)
+        return Contrast(*counts, log, freedom)
+
+    @cached_property
+    def _by_pair(self) -> dict[tuple[int, int], float]:
+        return {(i, j): correlation for i, j, correlation in self.correlations}
+
+
+def gather(measure: Measure, cohort: Cohort, decisions: NDArray[np.bool_]) -> Evidence:
+    """Summarise the rates that a measure compares, in its order."""
+    if cohort.is_simple:
+        return Evidence.of_counts(*measure.fractions(cohort.tally(decisions)))
+    members = measure.members(cohort)
+    compared = np.zeros((members.shape[1],) * 2, dtype=bool)
+    compared[measure.pairs] = True
+    return _summarise(members, cohort, decisions, compared | compared.T)
+
+
+def gather_selection(cohort: Cohort, decisions: NDArray[np.bool_]) -> Evidence:
+    """Summarise every group's selection rate, by code."""
+    if cohort.is_simple:
+        by_decision = cohort.tally(decisions).sum(axis=1)
+        return Evidence.of_counts(by_decision[:, 1], by_decision.sum(axis=1))
+    groups = cohort.groups
+    compared = np.zeros((len(groups.names),) * 2, dtype=bool)
+    for partition in groups.partitions:
+        compared[np.ix_(partition.groups, partition.groups)] = True
+    return _summarise(groups.membership, cohort, decisions, compared)
+
+
+def _summarise(
+    members: sparse.csr_array,
+    cohort: Cohort,
+    decisions: NDArray[np.bool_],
+    compared: NDArray[np.bool_],
+) -> Evidence:
+    design = Design(members, cohort)
+    rates = Rates(design, decisions)
+    values, covariance = np.nan_to_num(rates.values).clip(0, 1), rates.covariance(rates)
+    size = divide(values * (1 - values), covariance.diagonal())
+    size = np.minimum(np.where(size > 0, size, design.n_units), design.n_rows)
+
+    # Two units that disagree are imagined, so that rates which happen to have moved as
+    # one do not pass for rates whose difference is known exactly.
+    spread = np.sqrt(covariance.diagonal() + 2 * design.step**2)
+    correlation = np.nan_to_num(divide(covariance, np.outer(spread, spread)))
+    varies = (values > 0) & (values < 1)
+    kept = np.triu(compared & np.outer(varies, varies) & (abs(correlation) > 1e-9), 1)
+    return Evidence(
+        selected=_floats(np.where(design.is_exact, rates.selected, values * size)),
+        total=_floats(np.where(design.is_exact, design.totals, size)),
+        freedom=tuple(
+            None if is_exact else max(0.0, float(n_units) - 1)
+            for is_exact, n_units in zip(design.is_exact, design.n_units, strict=True)
+        ),
+        correlations=tuple(
+            (i, j, float(correlation[i, j])) for i, j in np.argwhere(kept).tolist()
+        ),
+    )
+
+
+def _gain_from(correlation: float, first: Count, second: Count) -> float:
+    """Return how many times the rows that a correlation is worth to a contrast.
+
+    It is the smaller of the gains to the difference and to the ratio, so that the two
+    intervals and the test always agree on whether the rates differ.
+    """
+    rates = [selected / total for selected, total in (first, second)]
+    ours, theirs = (
+        math.sqrt(rate * (1 - rate) / total)
+        for rate, (_, total) in zip(rates, (first, second), strict=True)
+    )
+    return min(
+        1 / (1 - correlation * 2 * a * b / (a**2 + b**2))
+        for a, b in [(ours, theirs), (ours / rates[0], theirs / rates[1])]
+    )
+
+
+def _floats(values: ArrayLike) -> tuple[float, ...]:
+    return tuple(np.asarray(values, dtype=float).tolist())

@@ -1,0 +1,193 @@
+"""Compare two models' disparities on the same rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ldasearch.disparity._bootstrap import bootstrap_intervals
+from ldasearch.disparity._cohort import Cohort, divide
+from ldasearch.disparity._evidence import gather
+from ldasearch.disparity._influence import Design, Floats, Linearised, Rates, is_two_way
+from ldasearch.disparity._intervals import Interval, loss_interval
+from ldasearch.disparity._measures import CustomMeasure, Measure
+
+# A contrast is ruled out as a model's largest at this share of the interval's tail.
+_SCREENING = 0.1
+# Any of the contrasts left gives a valid limit; so many of the largest are tried.
+_MAX_TRIED = 16
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Intervals for two models' disparities, and for the baseline's minus the other."""
+
+    chosen: Interval
+    baseline: Interval
+    reduction: Interval
+    exact: bool
+
+
+def compare(
+    measure: Measure | CustomMeasure,
+    cohort: Cohort,
+    chosen: NDArray[np.bool_],
+    baseline: NDArray[np.bool_],
+    alpha: float,
+    seed: int,
+) -> Intervals:
+    """Compare two models' decisions on the same rows, each interval at level `alpha`.
+
+    The interval for the reduction is always approximate; ``exact`` is about the
+    other two.
+    """
+    if isinstance(measure, CustomMeasure):
+        found = bootstrap_intervals(measure, cohort, chosen, baseline, alpha, seed)
+        return Intervals(*found, exact=False)
+    after, before = (gather(measure, cohort, each) for each in (chosen, baseline))
+    return Intervals(
+        chosen=loss_interval(measure, after, alpha),
+        baseline=loss_interval(measure, before, alpha),
+        reduction=reduction_interval(measure, cohort, chosen, baseline, alpha),
+        exact=after.exact,
+    )
+
+
+def reduction_interval(
+    measure: Measure,
+    cohort: Cohort,
+    chosen: NDArray[np.bool_],
+    baseline: NDArray[np.bool_],
+    alpha: float,
+) -> Interval:
+    """Return an interval for the baseline's disparity less the chosen model's."""
+    design = Design(measure.members(cohort), cohort)
+    before, after = Rates(design, baseline), Rates(design, chosen)
+    moments = _Moments(
+        rates=(before.values, after.values),
+        own=(before.covariance(before), after.covariance(after)),
+        shared=before.covariance(after),
+        step=design.step,
+        n_units=design.n_units,
+    )
+    return _difference(measure, moments, alpha)
+
+
+def reduction_of_counts(
+    measure: Measure, counts: NDArray[Any], alpha: float
+) -> Interval:
+    """Return `reduction_interval` for a plain sample.
+
+    `counts` has the rows at ``[group, outcome, chosen, baseline]``.
+    """
+    selected, total = measure.fractions(counts.sum(axis=2))
+    before = divide(selected, total)
+    after = divide(measure.fractions(counts.sum(axis=3))[0], total)
+    both = divide(measure.fractions(counts[..., 1])[0], total)
+    step = divide(1, total)
+    moments = _Moments(
+        rates=(before, after),
+        own=(
+            np.diag(before * (1 - before) * step),
+            np.diag(after * (1 - after) * step),
+        ),
+        shared=np.diag((both - before * after) * step),
+        step=step,
+        n_units=total.astype(float),
+    )
+    return _difference(measure, moments, alpha)
+
+
+@dataclass(frozen=True)
+class _Moments:
+    """Two models' rates on the same rows, with their covariances."""
+
+    rates: tuple[Floats, Floats]
+    own: tuple[Floats, Floats]
+    shared: Floats
+    step: Floats
+    n_units: Floats
+
+    def swapped(self) -> "_Moments":
+        return _Moments(
+            self.rates[::-1], self.own[::-1], self.shared.T, self.step, self.n_units
+        )
+
+    def padded(self, tail: float) -> "_Moments":
+        """Imagine z² units that dissent from each rate, and as many that change sides.
+
+        That is what Wilson's interval does for one rate. Without it, a few changed
+        decisions, or none, would seem to be known far better than they are.
+        """
+        imagined = np.diag((special.ndtri(tail) * self.step) ** 2)
+        own = (self.own[0] + imagined, self.own[1] + imagined)
+        shared = self.shared + imagined / 2
+        return _Moments(self.rates, own, shared, self.step, self.n_units)
+
+
+def _difference(measure: Measure, moments: _Moments, alpha: float) -> Interval:
+    if np.isnan(moments.rates).any():
+        return -1.0, 1.0
+    moments = moments.padded(alpha / 2)
+    return (
+        _least_difference(measure, moments, alpha / 2),
+        -_least_difference(measure, moments.swapped(), alpha / 2),
+    )
+
+
+def _least_difference(measure: Measure, moments: _Moments, tail: float) -> float:
+    """Return a lower confidence limit for the first disparity minus the second.
+
+    The first is at least any one of its contrasts; as the data chooses which, the
+    level is shared among those that may be the largest. The second equals one of its
+    contrasts, or 0, and the limit allows for each. This holds near 0 too, where the
+    plain bootstrap does not.
+    """
+    reach = -special.ndtri(_SCREENING * tail)
+    ours = _leading(measure, moments.rates[0], moments.own[0], reach)
+    theirs = _positive(measure, moments.rates[1], moments.own[1], reach)
+    if not len(ours) or np.isnan(theirs.values).any():
+        return -1.0
+
+    def n_units(contrasts: Linearised) -> Floats:
+        used = contrasts.slopes != 0
+        return np.where(used, moments.n_units[contrasts.positions], np.inf).min(axis=1)
+
+    def limit(position: int) -> float:
+        one = ours.take([position])
+        freedom = (np.minimum(n_units(one), n_units(theirs)) - 1).clip(1, 1e9)
+        quantile = -special.stdtrit(freedom, tail / len(ours))
+        error = one.distance_error(theirs, moments.own, moments.shared)
+        return float(np.min(one.values - theirs.values - quantile * error))
+
+    return max(-1.0, *map(limit, range(min(len(ours), _MAX_TRIED))))
+
+
+def _leading(
+    measure: Measure, rates: Floats, covariance: Floats, reach: float
+) -> Linearised:
+    """Return the largest contrast, then those within `reach` standard errors of it."""
+    contrasts = Linearised.of(measure, rates)
+    # Where two rates are compared both ways, one of the two is at least 0 already.
+    if not is_two_way(measure).any():
+        contrasts = contrasts.with_zero()
+    contrasts = contrasts.take(~np.isnan(contrasts.values))
+    if not len(contrasts):
+        return contrasts
+    # Rounded, so that equal contrasts keep their order however they were summed.
+    contrasts = contrasts.take(np.argsort(-contrasts.values.round(12), kind="stable"))
+    top = contrasts.take([0])
+    error = top.distance_error(contrasts, (covariance, covariance), covariance)
+    return contrasts.take(contrasts.values + reach * error >= top.values)
+
+
+def _positive(
+    measure: Measure, rates: Floats, covariance: Floats, reach: float
+) -> Linearised:
+    """Return 0, and the contrasts that may be above it by `reach` standard errors."""
+    high, low = measure.pairs
+    apart = covariance[high, high] + covariance[low, low] - 2 * covariance[high, low]
+    may_be = rates[high] - rates[low] + reach * np.sqrt(apart.clip(0)) >= 0
+    return Linearised.of(measure, rates).take(may_be).with_zero()
