@@ -33,6 +33,12 @@ class Comparison:
         """The codes of all the groups whose rates it needs."""
         return self.groups if self.reference is None else (*self.groups, self.reference)
 
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """Each group with each other that its rate may be set against."""
+        tops = self.groups if self.reference is None else (self.reference,)
+        return [(code, top) for code in self.groups for top in tops if code != top]
+
 
 def qualified(attribute: str, text: str) -> str:
     """Put an attribute's name, if it has one, before that of a group or comparison."""

@@ -147,6 +147,10 @@ class Groups:
             return self.membership
         return self.membership[:, partition.groups[0] : partition.groups[-1] + 1]
 
+    def known_in(self, partition: Partition) -> NDArray[np.bool_]:
+        """Return whether each row has a label, or probabilities, for one attribute."""
+        return self.known[:, self.partitions.index(partition)]
+
     def codes_in(self, partition: Partition) -> NDArray[np.intp]:
         """Return each row's position among a certain attribute's groups, or -1."""
         if not partition.certain:
@@ -284,14 +288,14 @@ def _read_labels(table: pd.DataFrame, subject: str, is_named: bool) -> _Reading:
 
 
 def _read_again(groups: Groups, attribute: Attribute) -> _Reading:
-    for position, each in enumerate(groups.partitions):
+    for each in groups.partitions:
         same = each.attribute or Attribute(attribute.name, columns=each.columns or None)
         if (same.sources, same.probabilities) == (
             attribute.sources,
             attribute.probabilities,
         ):
             labels = [groups.labels[code] for code in each.groups]
-            known = groups.known[:, position]
+            known = groups.known_in(each)
             return _Reading(groups.of(each), known, labels, each.certain, each.columns)
     raise ValueError(
         f"{attribute!r} is not among the attributes of the search, "
