@@ -12,7 +12,7 @@ from ldasearch.models._mask import split_columns
 from ldasearch.search._guide._goal import Floats, Goal, Trial
 from ldasearch.search._guide._levers import Levers
 from ldasearch.search._guide._prices import PriceSteering
-from ldasearch.search._guide._screening import screen
+from ldasearch.search._guide._screening import Suspects, screen
 from ldasearch.search._guide._settings import Setting, SettingSteering
 from ldasearch.search._plan import Plan
 from ldasearch.search._training._seeding import is_seed, prepare
@@ -193,7 +193,9 @@ class Course:
         plan, levers = self._plan, self._levers
         names = feature_names(plan.splits.training.X)
         if levers.mask is None or not names:
-            return SettingSteering(self._goal, [], levers.dials, most_dropped=0)
+            return SettingSteering(
+                self._goal, Suspects.none(self._goal), levers.dials, most_dropped=0
+            )
 
         mask = levers.part(levers.mask)
         dropped, free = split_columns(names, mask.keep, mask.drop)

@@ -1,21 +1,23 @@
 """Find the columns that are worth trying to do without, for the price of one fit."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._guide._goal import Floats, Goal, Trial
-from ldasearch.search._guide._settings import Suspect
 from ldasearch.search._plan import Plan
 from ldasearch.search._training._failures import is_machine_failure
 from ldasearch.search._training._scoring import evaluate, train
 from ldasearch.search._training._shuffling import (
     affordable_rows,
     associations,
+    levels_of,
     shortlist,
     shuffled,
 )
@@ -26,13 +28,53 @@ _MAX_TRAINING_ROWS = 50_000
 _MAX_SCREENING_ROWS = 10_000
 
 
+@dataclass(frozen=True)
+class Suspects:
+    """The columns that may be dropped, and what screening found out about them.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The columns.
+    effects : ndarray of shape (n_columns, n_figures)
+        How shuffling each moved the figures.
+    leans : ndarray of shape (n_columns,)
+        From 0 to 1, how much each has in common with both the groups and the decisions.
+    correlations : ndarray of shape (n_columns + 1, n_columns + 1)
+        Among each column's guess at who is behind, and last the truth of that.
+    """
+
+    names: tuple[str, ...]
+    effects: Floats
+    leans: Floats
+    correlations: Floats
+
+    @classmethod
+    def none(cls, goal: Goal) -> Self:
+        """Return no columns at all."""
+        return cls((), np.zeros((0, len(goal.baseline))), np.zeros(0), np.eye(1))
+
+    def hidden(self, dropped: NDArray[Any]) -> Floats:
+        """Return how much of what the columns tell of the groups each mask hides.
+
+        Proxies stand in for each other, so this stays near 0 until the last has gone,
+        which trying one column at a time would never show.
+        """
+        kept = np.vstack([np.ones(len(self.names)), 1 - dropped])
+        among = self.correlations[:-1, :-1] * kept[:, :, None] * kept[:, None, :]
+        links = self.correlations[-1, :-1] * kept
+        ridge = 0.05 * np.eye(len(self.names))
+        told = (links * np.linalg.solve(among + ridge, links[..., None])[..., 0]).sum(1)
+        return np.asarray(1 - np.sqrt((told[1:] + 1e-3) / (told[0] + 1e-3)))
+
+
 def screen(
     plan: Plan,
     goal: Goal,
     probe: Any,
     columns: dict[int, str],
     rng: np.random.RandomState,
-) -> list[Suspect]:
+) -> Suspects:
     """Fit `probe`, and see how it does with each of the main `columns` shuffled.
 
     It is fitted on two thirds of the training rows and judged on the others. So what
@@ -42,43 +84,56 @@ def screen(
     order = rng.permutation(len(training))
     held = min(len(order) // 3, affordable_rows(training.X, _MAX_SCREENING_ROWS))
     rows = training.take(np.sort(order[:held]))
-    positions = list(columns)
 
-    def figures(rows: Dataset) -> tuple[Floats | None, Any]:
+    def measure(rows: Dataset) -> tuple[Floats | None, NDArray[np.bool_]]:
         tested = evaluate(probe, rows, plan.scorer, goal.share)
         cohort, decisions = rows.cohort, tested.decisions
-        loss = plan.measure(cohort, decisions)
-        trial = Trial(
-            "", tested.score, loss, cohort.share(decisions), cohort.tally(decisions)
-        )
-        return goal.figures(trial), decisions
+        figures = tested.score, plan.measure(cohort, decisions), cohort.share(decisions)
+        return goal.figures(Trial("", *figures, cohort.tally(decisions))), decisions
 
     plain, decisions = None, rows.cohort.truth
     with _unless_it_fails():
         train(probe, training.take(np.sort(order[held:][:_MAX_TRAINING_ROWS])))
-        plain, decisions = figures(rows)
+        plain, decisions = measure(rows)
 
-    used, leans = (
-        each[positions] for each in associations(rows, [decisions], plan.measure.groups)
+    positions = np.array(list(columns), dtype=int)
+    used, leans = associations(rows, [decisions], plan.measure.groups)
+    positions = positions[shortlist([leans[positions], used[positions]], _MAX_SHUFFLED)]
+    effects = np.zeros((len(positions), len(goal.baseline)))
+    for effect, position in zip(effects, positions.tolist(), strict=True):
+        with _unless_it_fails():
+            moved = None if plain is None else measure(shuffled(rows, position, rng))[0]
+            effect[:] = 0 if moved is None else moved - plain
+
+    losses = goal.loss(goal.baseline + effects)
+    best = shortlist([-losses, leans[positions]], _MAX_SUSPECTS)
+    chosen = positions[best].tolist()
+    return Suspects(
+        tuple(columns[position] for position in chosen),
+        effects[best],
+        leans[chosen] / max(leans.max(), 1e-12),
+        _correlate_guesses(rows, chosen, _behind(rows, goal, decisions)),
     )
-    leans = leans / max(leans.max(initial=0.0), 1e-12)
-    suspects = []
-    for index in shortlist([leans, used], _MAX_SHUFFLED):
-        effect = np.zeros_like(goal.baseline)
-        if plain is not None:
-            with _unless_it_fails():
-                moved, _ = figures(shuffled(rows, positions[index], rng))
-                effect = effect if moved is None else moved - plain
-        suspects.append(Suspect(columns[positions[index]], effect, float(leans[index])))
-    return _most_likely(goal, suspects)
 
 
-def _most_likely(goal: Goal, suspects: Sequence[Suspect]) -> list[Suspect]:
-    if not suspects:
-        return []
-    losses = goal.loss(goal.baseline + np.array([each.effect for each in suspects]))
-    leans = np.array([each.lean for each in suspects])
-    return [suspects[index] for index in shortlist([-losses, leans], _MAX_SUSPECTS)]
+def _behind(rows: Dataset, goal: Goal, decisions: NDArray[np.bool_]) -> Floats:
+    """Return how far each row's groups are below the overall share selected."""
+    cohort, codes = rows.cohort, list(goal.measure.groups)
+    below = cohort.share(decisions) - cohort.selection_rates(decisions)[codes]
+    return np.asarray(cohort.groups.membership[:, codes] @ np.nan_to_num(below))
+
+
+def _correlate_guesses(rows: Dataset, positions: list[int], truth: Floats) -> Floats:
+    truth = truth - truth.mean()
+    guesses = []
+    for levels in levels_of(rows.X, positions, most=min(max(len(rows) // 100, 4), 64)):
+        # From the other rows of the same level, and nearer to 0 if those are few.
+        others = np.bincount(levels, truth)[levels] - truth
+        guess = others / (np.bincount(levels)[levels] + 20)
+        guesses.append(guess * (guess @ truth > 0))
+    table = np.column_stack([*guesses, truth])
+    table = (table - table.mean(axis=0)) / table.std(axis=0).clip(min=1e-12)
+    return np.asarray(table.T @ table / len(table))
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Steer the feature mask and the other parameters, by expected improvement."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from ldasearch.search._guide._goal import Floats, Goal
 from ldasearch.search._guide._levers import Dial
+from ldasearch.search._guide._screening import Suspects
 from ldasearch.search._guide._surrogate import Belief, Surrogate
 
 # For each column, 1 if it is dropped; then the position of each dial's value.
@@ -16,19 +16,8 @@ Setting = NDArray[np.intp]
 
 # What is left of the effect of shuffling a column, once a model is trained without it
 # and other columns stand in.
-_LASTING_ON_RATES = 0.6
+_LASTING_ON_RATES = 0.4
 _LASTING_ON_SCORE = 0.35
-
-
-@dataclass(frozen=True)
-class Suspect:
-    """A column that may be dropped, and what screening found out about it."""
-
-    column: str
-    # How shuffling it moved each figure.
-    effect: Floats
-    # From 0 to 1, how much it has in common with both the groups and the decisions.
-    lean: float
 
 
 class SettingSteering:
@@ -37,16 +26,18 @@ class SettingSteering:
     def __init__(
         self,
         goal: Goal,
-        suspects: Sequence[Suspect],
+        suspects: Suspects,
         dials: Sequence[Dial],
         *,
         most_dropped: int,
     ) -> None:
         self._most_dropped = most_dropped
         self._goal, self._suspects, self._dials = goal, suspects, dials
-        self._coordinates = [np.array([[0.0], [1.0]])] * len(suspects)
+        self._coordinates = [np.array([[0.0], [1.0]])] * len(suspects.names)
         self._coordinates += [dial.coordinates for dial in dials]
-        self.start = np.array([0] * len(suspects) + [d.start for d in dials], np.intp)
+        self.start = np.array(
+            [0] * len(suspects.names) + [d.start for d in dials], np.intp
+        )
         self._belief = self._prior()
         self._settings: list[Setting] = []
         self._figures: list[Floats] = []
@@ -71,12 +62,12 @@ class SettingSteering:
 
     def dropped(self, setting: Setting) -> list[str]:
         """Return the columns that a setting drops."""
-        pairs = zip(self._suspects, setting, strict=False)
-        return [suspect.column for suspect, is_dropped in pairs if is_dropped]
+        pairs = zip(self._suspects.names, setting, strict=False)
+        return [name for name, is_dropped in pairs if is_dropped]
 
     def params(self, setting: Setting) -> dict[str, Any]:
         """Return the values of the dials."""
-        pairs = zip(self._dials, setting[len(self._suspects) :], strict=True)
+        pairs = zip(self._dials, setting[len(self._suspects.names) :], strict=True)
         return {dial.name: dial.options[position] for dial, position in pairs}
 
     def suggest(self, to_beat: float, exchange: float) -> tuple[Setting, float]:
@@ -88,7 +79,7 @@ class SettingSteering:
 
         def promise(candidates: Setting) -> Floats:
             mean, spread = surrogate.predict(self._inputs(candidates))
-            n_dropped = candidates[:, : len(self._suspects)].sum(axis=1)
+            n_dropped = candidates[:, : len(self._suspects.names)].sum(axis=1)
             # Each dropped column has to be explained, so none goes without a reason.
             value = goal.promise(mean, spread, to_beat, exchange) * 0.99**n_dropped
             is_new = [each.tobytes() not in tried for each in candidates]
@@ -117,20 +108,19 @@ class SettingSteering:
 
     def _inputs(self, settings: Setting) -> Floats:
         pairs = zip(self._coordinates, settings.T, strict=True)
-        return np.hstack([options[chosen] for options, chosen in pairs])
+        hidden = self._suspects.hidden(settings[:, : len(self._suspects.names)])
+        return np.column_stack([*(options[at] for options, at in pairs), hidden])
 
     def _prior(self) -> Belief:
         goal, n_figures = self._goal, len(self._goal.baseline)
-        effects = np.reshape([each.effect for each in self._suspects], (-1, n_figures))
-        leans = np.array([each.lean for each in self._suspects])
+        effects, leans = self._suspects.effects, self._suspects.leans
         lasting = np.append(
             np.full(n_figures - 1, _LASTING_ON_RATES), _LASTING_ON_SCORE
         )
         span = goal.levelling()
         typical = np.append(np.abs(span[:-1]) * 0.1, 0.004 * goal.score_unit)
 
-        # A column that the model passes over may be used once its twin is gone.
-        slopes = lasting * effects + 0.02 * np.outer(leans, span)
+        slopes = lasting * effects
         doubt = 0.7 * np.abs(lasting * effects) + 0.7 * np.outer(leans, typical)
         doubt += 0.5 * goal.jitter
         weight = (np.abs(effects) / (typical + goal.jitter)).max(axis=1) + leans
@@ -141,9 +131,11 @@ class SettingSteering:
         return Belief(
             origin=goal.baseline,
             origin_doubt=np.append(np.full(n_figures - 1, 0.1), 0.05 * goal.score_unit),
-            slopes=np.vstack([slopes, np.zeros((n_dialled, n_figures))]),
-            slope_doubt=np.vstack([doubt, np.tile(dialled, (n_dialled, 1))]),
+            slopes=np.vstack([slopes, np.zeros((n_dialled, n_figures)), 0.5 * span]),
+            slope_doubt=np.vstack(
+                [doubt, np.tile(dialled, (n_dialled, 1)), 5 * typical]
+            ),
             bend=typical + 0.5 * goal.jitter,
-            reach=np.append(reach, np.full(n_dialled, 0.5)),
+            reach=np.append(reach, [0.5] * n_dialled + [np.inf]),
             jitter=goal.jitter,
         )

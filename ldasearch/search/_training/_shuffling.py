@@ -1,6 +1,6 @@
 """See what a fitted model makes of a column, by shuffling it among the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -87,32 +87,47 @@ def associations(
         squares = (X.T @ targets / len(rows)) ** 2 / variance.clip(min=1e-12)[:, None]
         squares -= 1 / len(rows)
     else:
-        squares = np.array([_explained(each, targets) for each in columns(rows.X)])
+        squares = np.array(
+            [_explained(each, targets) for each in levels_of(rows.X, None, 8)]
+        )
     found = np.sqrt(squares.clip(min=0))
     used = found[:, : len(decisions)].max(axis=1)
     return used, used * found[:, len(decisions) :].max(axis=1)
 
 
-def _explained(column: Any, targets: Floats) -> Floats:
+def _explained(levels: NDArray[np.intp], targets: Floats) -> Floats:
     """Return how much of each target's variance a column explains beyond chance."""
-    try:
-        levels, values = pd.factorize(column, use_na_sentinel=False)
-    except TypeError:
-        return np.zeros(targets.shape[1])
-    if len(values) > 10 and pd.api.types.is_numeric_dtype(
-        pd.Series(values).infer_objects()
-    ):
-        ranks = (
-            pd.Series(values)
-            .infer_objects()
-            .rank(pct=True)
-            .to_numpy(float, na_value=1.2)
-        )
-        levels = (7.999 * ranks).astype(int)[levels]
     sizes = np.bincount(levels)
     sums = np.array([np.bincount(levels, target) for target in targets.T])
     explained = (sums[:, sizes > 0] ** 2 / sizes[sizes > 0]).sum(axis=1)
     return np.asarray(explained - np.count_nonzero(sizes) + 1) / len(levels)
+
+
+def levels_of(
+    X: Any, positions: Sequence[int] | None, most: int
+) -> Iterator[NDArray[np.intp]]:
+    """Yield a code for each value of these columns, or of all, in their order in `X`.
+
+    Numbers are put in at most `most` bins by rank, and one more for a gap.
+    """
+    if sparse.issparse(X):
+        X, positions = X.tocsc()[:, positions].toarray(), None
+    for position, column in enumerate(columns(X)):
+        if positions is None or position in positions:
+            yield _levels(column, most)
+
+
+def _levels(column: Any, most: int) -> NDArray[np.intp]:
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:
+        # Lists and the like, which cannot be told apart quickly.
+        return np.zeros(len(column), dtype=np.intp)
+    values = pd.Index(values).infer_objects()
+    if len(values) > most and values.dtype.kind in "iufmM":
+        bins = values.argsort().argsort() * most // len(values)
+        codes = np.append(bins, -1)[codes]
+    return np.asarray(codes + 1)
 
 
 def shortlist(merits: Sequence[Floats], size: int) -> list[int]:
