@@ -7,11 +7,13 @@ from ldasearch._version import __version__
 
 if TYPE_CHECKING:
     from ldasearch.certificate import Certificate
+    from ldasearch.disparity._attribute import Attribute
     from ldasearch.models import GapPenalizedClassifier, RandomFeatureMask
-    from ldasearch.search import LDASearchCV
+    from ldasearch.search import LDASearchCV, make_search
     from ldasearch.stopping import Stopper, certify, gamma_from_costs, max_models
 
 __all__ = [
+    "Attribute",
     "Certificate",
     "GapPenalizedClassifier",
     "LDASearchCV",
@@ -20,12 +22,14 @@ __all__ = [
     "__version__",
     "certify",
     "gamma_from_costs",
+    "make_search",
     "max_models",
 ]
 
 # Loaded on first use: scikit-learn takes seconds to import, and neither
 # `ldasearch --help` nor the stopping rules need it.
 _HOMES = {
+    "Attribute": "disparity._attribute",
     "Certificate": "certificate",
     "GapPenalizedClassifier": "models",
     "LDASearchCV": "search",
@@ -33,6 +37,7 @@ _HOMES = {
     "Stopper": "stopping",
     "certify": "stopping",
     "gamma_from_costs": "stopping",
+    "make_search": "search",
     "max_models": "stopping",
 }
 

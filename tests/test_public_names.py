@@ -13,18 +13,18 @@ import ldasearch
 
 PACKAGE = Path(ldasearch.__file__).parent
 PUBLIC = {
-    "ldasearch": "Certificate GapPenalizedClassifier LDASearchCV RandomFeatureMask "
-    "Stopper certify gamma_from_costs max_models",
+    "ldasearch": "Attribute Certificate GapPenalizedClassifier LDASearchCV "
+    "RandomFeatureMask Stopper certify gamma_from_costs make_search max_models",
     "ldasearch.certificate": "Certificate",
     "ldasearch.cli": "main",
     "ldasearch.datasets": "load_adult",
     "ldasearch.disparity": "",
     "ldasearch.models": "GapPenalizedClassifier RandomFeatureMask",
     "ldasearch.report": "BoundDisplay SelectionRateDisplay TradeoffDisplay",
-    "ldasearch.search": "LDASearchCV",
-    "ldasearch.stopping": "Adaptive Anytime BoundedImprovement IncreasingDensity "
-    "IteratedLog MinimumLoss Population Stopper Targeted certify gamma_from_costs "
-    "max_models",
+    "ldasearch.search": "LDASearchCV make_search",
+    "ldasearch.stopping": "Adaptive Anytime Audited BoundedImprovement "
+    "IncreasingDensity IteratedLog MinimumLoss Population Stopper Targeted certify "
+    "gamma_from_costs max_models",
 }
 
 

@@ -1,15 +1,19 @@
 """The certificate, and its JSON form."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
+
+import msgspec
 
 from ldasearch._storing import Format
 from ldasearch.certificate import _verify, _wording
+from ldasearch.certificate._first_format import in_first_format
+from ldasearch.certificate._parts._context import Context
 from ldasearch.certificate._record import Record
 
 FORMAT = Format(
     "The certificate",
-    version=1,
+    version=2,
     tag="ldasearch-certificate",
     remedy="Pass the whole, unedited text that Certificate.to_json() wrote, not the "
     "name of a file.",
@@ -27,25 +31,32 @@ class Certificate(Record):
 
     Attributes
     ----------
+    finding : {"found", "none_found", "inconclusive"}
+        Whether the audit shows a less discriminatory model of comparable performance.
+        That is another question than whether the search ran long enough.
     certified : bool
-        Whether, with confidence ``1 - delta``, one more accepted draw of the same
-        procedure is expected to lower the disparity by less than `gamma`.
+        Whether, with confidence ``1 - delta``, one more accepted random draw of the
+        same procedure is expected to lower the disparity by less than `gamma`.
     bound : float
         The smallest `gamma` that the evidence supports.
     gamma, delta : float
         As given to the search.
     rule : str
         The name of the stopping rule.
-    stop_reason : {"bound", "max_iter", "max_time", "interrupted", "refuted"}
-        Why the search ended; ``"refuted"`` if a draw disproved the rule's assumption.
-    n_accepted, n_rejected : int
-        The draws that counted towards the bound, and all the others.
+    stop_reason : str
+        ``"bound"``, ``"max_iter"``, ``"max_time"`` or ``"interrupted"``; ``"refuted"``
+        if a draw disproved the rule's assumption; ``"none_accepted"`` if only guided
+        draws were accepted.
+    n_accepted, n_rejected, n_guided : int
+        The random draws that counted towards the bound, the other random draws, and
+        the guided draws before them.
     disparity : float
         The chosen model's disparity as measured in the search, which flatters it.
     audit : Audit or None
         The chosen model, and under ``audit.baseline`` the baseline, on the audit set:
         ``score``, ``groups``, ``impact_ratio``, ``disparity`` and
         ``disparity_interval``; and the paired ``reduction`` and ``reduction_interval``.
+        ``audit.table()`` gives the standard table for each group.
     assumptions : tuple of str
         What the rule takes for granted, in words.
     rule_options : dict
@@ -58,19 +69,28 @@ class Certificate(Record):
         Whether all accepted draws decided alike, which leaves the claim empty.
     seed : int
         The `random_state` that repeats the search.
-    objective, criteria, procedure, data, winner
-        What was minimised; the floor and the band; how draws were made; the sizes and
-        the hash of the data; the chosen draw.
+    objective, criteria, procedure, settings, data, winner
+        What was minimised; the floor, the band and the guard; how draws were made; the
+        options as numbers; the sizes and the hash of the data; the chosen draw.
+    context
+        The date, the features, the warnings, and whatever `with_context` added.
+    feature_effects
+        How far shuffling each main feature moves the disparity and the score, for the
+        baseline and for the chosen model; None if `X` is not a table.
     families : tuple
-        The accepted, rejected and failed counts of each kind of model.
+        The accepted, rejected and failed random draws of each kind of model.
     versions : dict
         The versions of each library that the search ran under.
     recipe : str or None
         What the command line needs to repeat a search that it ran.
     incumbents : tuple
-        Under ``rule="population"``, the audit counts of each incumbent.
+        What the audit set showed of each incumbent, under a rule that looks at it.
     draws : tuple
         Every draw's seed, family, status, score, disparity and selection rate.
+    decisions : tuple
+        For each draw, a checksum of its decisions on its validation set.
+    format_version : int
+        1 if the first release wrote it, in which case newer fields are empty.
     """
 
     def __str__(self) -> str:
@@ -107,7 +127,10 @@ class Certificate(Record):
 
     def to_json(self) -> str:
         """Return the whole certificate as JSON text."""
-        return FORMAT.write(self, indent=1) + "\n"
+        fields = msgspec.to_builtins(self)
+        if self.format_version == 1:
+            fields = in_first_format(fields)
+        return FORMAT.write(fields, indent=1) + "\n"
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
@@ -125,15 +148,53 @@ class Certificate(Record):
                 f"The text has {len(text):,} characters, and a certificate may have "
                 f"{MAX_JSON_SIZE:,}. Check that this is the right file."
             )
-        return FORMAT.read(text, cls)
+        version, fields = FORMAT.parse(text)
+        fields = in_first_format(fields) if version == 1 else fields
+        return FORMAT.convert(fields | {"format_version": version}, cls)
 
-    def to_html(self) -> str:
-        """Return a self-contained report: one page, with no script and no links out."""
+    def with_context(self, **context: Any) -> Self:
+        """Return a copy that says more about where the search came from.
+
+        Parameters
+        ----------
+        **context
+            Any of the texts ``title``, ``author``, ``note``, ``file_name`` and
+            ``file_hash``; ``rows_left_out``, a count for each reason; and
+            ``group_definitions``, a text for each group. Format version 1 has no room
+            for them, so there they reach the report but not the JSON.
+        """
+        fields = asdict(self.context)
+        if unknown := sorted(context.keys() - fields.keys()):
+            raise TypeError(f"with_context takes {list(fields)}, got {unknown}.")
+        given = msgspec.to_builtins(context, enc_hook=_plain)
+        try:
+            return replace(self, context=msgspec.convert(fields | given, Context))
+        except msgspec.ValidationError as error:
+            raise TypeError(f"The context cannot be recorded: {error}.") from None
+
+    def to_html(
+        self,
+        *,
+        title: str | None = None,
+        author: str | None = None,
+        note: str | None = None,
+    ) -> str:
+        """Return a self-contained report: one page, with no script and no links out.
+
+        A `title`, `author` or `note` takes the place of the one in `context`.
+        """
         from ldasearch.report._page import render_page
 
-        return render_page(self)
+        texts = {"title": title, "author": author, "note": note}
+        given = {name: text for name, text in texts.items() if text is not None}
+        return render_page(self.with_context(**given))
 
     def _repr_html_(self) -> str:
         from ldasearch.report._page import render_compact
 
         return render_compact(self)
+
+
+def _plain(value: Any) -> Any:
+    """Turn a path or a NumPy number into what JSON can hold."""
+    return value.item() if hasattr(value, "item") else str(value)

@@ -15,9 +15,9 @@ from ldasearch.certificate._protocol import (
     band_around,
     ceiling_of,
     count_families,
-    derive_seed,
+    draw_seed,
+    is_approximate,
     judge,
-    measure_of,
 )
 from ldasearch.certificate._record import Record
 from ldasearch.disparity._box import exact_interval, exact_range
@@ -62,26 +62,40 @@ def _claims(c: Record) -> Iterator[Claim]:
         raise ValueError(f"{c.objective.measure!r} is not a measure")
 
     for index, draw in enumerate(c.draws):
-        yield f"the seed of draw {index}", draw.seed, derive_seed(c.seed, "draw", index)
-        status = judge(c.criteria, draw.score, draw.disparity, draw.selection_rate)
+        yield (
+            f"the seed of draw {index}",
+            draw.seed,
+            draw_seed(c.seed, index, c.n_guided),
+        )
+        status = judge(
+            c.criteria,
+            draw.score,
+            draw.disparity,
+            draw.selection_rate,
+            draw.comparisons,
+        )
         yield f"the status of draw {index}", draw.status, status
 
     yield "the floor", c.criteria.floor, _floor(c)
     yield "the band", c.criteria.band, _band(c)
     counter = DrawCounter.of(c)
-    stopper, n_accepted = counter.stopper, len(counter.accepted)
+    stopper, n_accepted = counter.stopper, counter.stopper.n_draws
     yield "n_accepted", c.n_accepted, n_accepted
-    yield "n_rejected", c.n_rejected, len(c.draws) - n_accepted
+    yield "n_rejected", c.n_rejected, len(c.draws) - counter.n_guided - n_accepted
     yield "families", c.families, count_families(c.draws)
-    if not n_accepted:
+    if not counter.accepted:
         raise ValueError("no draw was accepted")
 
     yield "the winner", c.winner.index, counter.best_index
     yield "disparity", c.disparity, counter.best_loss
     yield "rule", c.rule, stopper.rule.name
-    yield "assumptions", c.assumptions, assumptions_of(stopper, c.initial_gamma)
+    yield (
+        "assumptions",
+        c.assumptions,
+        assumptions_of(stopper, c.initial_gamma, is_approximate(c.incumbents)),
+    )
     yield "bound", c.bound, stopper.bound
-    yield "certified", c.certified, stopper.done
+    yield "certified", c.certified, stopper.done and not c.winner.changed
     yield "stopping at the bound", c.stop_reason == "bound", stopper.done
     yield "a refuted assumption", c.stop_reason == "refuted", counter.is_refuted
 
@@ -131,7 +145,7 @@ def _audit_claims(c: Record, audit: Audit) -> Iterator[Claim]:
 
     if c.rule == "population":
         last = {each.index: each for each in c.incumbents}[c.winner.index]
-        limit = ceiling_of(c.objective, last.counts, audit.alpha)
+        limit = ceiling_of(c.objective, last, audit.alpha)
         yield "the top of the audited interval", audit.disparity_interval[1], limit
 
 
@@ -154,7 +168,7 @@ def _model_claims(c: Record, model: ModelAudit, audit: Audit) -> Iterator[Claim]
     compared = [by_name[name] for name in c.objective.groups]
     left_out = tuple(name for name in by_name if name not in c.objective.groups)
     yield "list of groups left out", c.objective.left_out, left_out
-    measure = measure_of(c.objective)
+    measure = c.objective.to_measure()
     rates = np.array([group.selection_rate for group in compared], dtype=float)
     ratio = impact_ratio(rates, measure.groups, measure.reference)
     yield "impact ratio", model.impact_ratio, ratio

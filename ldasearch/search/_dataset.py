@@ -24,6 +24,8 @@ class Dataset:
     pos_label: Any
     fit_params: dict[str, Any]
     score_params: dict[str, Any]
+    # Scores, or decisions as booleans, that stand for the baseline.
+    baseline_scores: NDArray[Any] | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -46,7 +48,17 @@ class Dataset:
             cohort=self.cohort.take(rows),
             fit_params=sliced(self.fit_params),
             score_params=sliced(self.score_params),
+            baseline_scores=None
+            if self.baseline_scores is None
+            else self.baseline_scores[rows],
         )
+
+    def with_outcomes(self) -> "Dataset":
+        """Return the rows that have an outcome; for the others `y` is only a filler."""
+        if self.cohort.has_outcome is None:
+            return self
+        rows = self.take(np.flatnonzero(self.cohort.has_outcome))
+        return replace(rows, cohort=rows.cohort.with_outcomes())
 
     def features(self) -> Any:
         """Return a copy of `X`, which a model may alter without harm to the next."""
@@ -54,12 +66,19 @@ class Dataset:
 
     @cached_property
     def hash(self) -> str:
-        """The SHA-256 of the features, labels, groups, weights and clusters."""
+        """The SHA-256 of the features and of all that is known about each row."""
         cohort = self.cohort
-        names = np.array(cohort.groups.names, dtype=object)
-        return digest(
-            self.X, self.y, names, cohort.groups.codes, cohort.weights, cohort.clusters
-        )
+        tables = [
+            self.X,
+            self.y,
+            *cohort.groups.hashed,
+            cohort.weights,
+            cohort.clusters,
+        ]
+        # Only where there are any, so that other data keeps the hash that it had.
+        if cohort.has_outcome is not None or self.baseline_scores is not None:
+            tables += [cohort.has_outcome, self.baseline_scores]
+        return digest(*tables)
 
 
 def _take(X: Any, rows: NDArray[np.intp]) -> Any:

@@ -1,12 +1,24 @@
 """What a search must remember in order to go on later."""
 
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 from ldasearch._storing import Format
-from ldasearch.certificate._parts import Counts, Criteria, Draw
+from ldasearch.certificate._parts import Criteria, Draw, IncumbentAudit
 
-FORMAT = Format("The history", version=1, tag="ldasearch-history")
+FORMAT = Format("The history", version=2, tag="ldasearch-history")
+
+# The options that came after version 1, as its searches had them.
+_LATER_OPTIONS = {
+    "attributes": "None",
+    "harm_tolerance": "'auto'",
+    "missing_outcome": "'raise'",
+    "n_guided": "0",
+}
+
+# The weight of the validation rows at [group][outcome][decision].
+Tally = list[list[list[float]]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,8 +31,18 @@ class Outcome:
     decisions: int | None
     fit_time: float
     score_time: float
-    # Under the population rule, for a draw that became the incumbent.
-    audit_counts: Counts | None = None
+    # What the rule asked of the audit set in order to count this draw.
+    audits: tuple[IncumbentAudit, ...] = ()
+    # For a guided draw: its parameters in words, and what the guide learns from.
+    proposal: str | None = None
+    tally: Tally | None = None
+
+    @classmethod
+    def read(cls, index: int, fields: dict[str, Any]) -> "Outcome":
+        """Return the outcome of a draw from its fields, in any format version."""
+        if counts := fields.get("audit_counts"):
+            fields = fields | {"audits": [{"index": index, "counts": counts}]}
+        return FORMAT.convert(fields, cls)
 
 
 @dataclass
@@ -37,6 +59,8 @@ class History:
     # The number of draws each time that the search ended and was audited.
     stops: list[int]
     outcomes: list[Outcome]
+    # For the guide, if there is one.
+    baseline_tally: Tally | None = None
 
     @property
     def draws(self) -> tuple[Draw, ...]:
@@ -49,7 +73,12 @@ class History:
     @classmethod
     def from_json(cls, text: str | bytes) -> "History":
         """Read what `to_json` wrote, or raise a ValueError that says why not."""
-        return FORMAT.read(text, cls)
+        version, fields = FORMAT.parse(text)
+        history = FORMAT.convert(fields, cls)
+        if version == 1:
+            history.identity |= _LATER_OPTIONS
+            history.outcomes = [*starmap(Outcome.read, enumerate(fields["outcomes"]))]
+        return history
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).from_json, (self.to_json(),)

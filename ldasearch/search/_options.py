@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 from sklearn.metrics import check_scoring, get_scorer
+from sklearn.model_selection import PredefinedSplit
 
+from ldasearch.disparity._attribute import Attribute, check_attributes
 from ldasearch.disparity._measures import MEASURES, check_disparity
 from ldasearch.stopping import IncreasingDensity
 from ldasearch.stopping._ranges import check_delta, check_gamma
-from ldasearch.stopping._rules import Rule, check_rule
+from ldasearch.stopping._rules import Rule, check_rule, needs_audit_set
 
 Test = Callable[[Any], bool]
 
@@ -49,6 +51,10 @@ class Options:
     error_score: float | str
     warm_start: bool
     checkpoint: Any
+    attributes: tuple[Attribute, ...] | None
+    harm_tolerance: float | str | None
+    missing_outcome: str
+    n_guided: int
 
     @property
     def model_to_beat(self) -> Any:
@@ -108,6 +114,15 @@ _ALLOWED: dict[str, tuple[Test, str]] = {
         "the bound)",
     ),
     "warm_start": (lambda v: isinstance(v, bool | np.bool_), "True or False"),
+    "harm_tolerance": (
+        _or_none(_or_word("auto", _number(lambda v: 0 <= v <= 1))),
+        "'auto', None or a share from 0 to 1",
+    ),
+    "missing_outcome": (
+        lambda v: isinstance(v, str) and v in ("raise", "measure"),
+        "'raise' or 'measure'",
+    ),
+    "n_guided": (_number(lambda v: v >= 0, Integral), "an integer of at least 0"),
     "checkpoint": (
         _or_none(lambda v: isinstance(v, str | os.PathLike) and v != ""),
         "None or the path of a folder",
@@ -117,7 +132,11 @@ _ALLOWED: dict[str, tuple[Test, str]] = {
 
 def check_options(params: Mapping[str, Any]) -> Options:
     """Raise a ValueError for an option out of range, or for two that conflict."""
-    options = Options(**{**params, "rule": check_rule(params["rule"])})
+    rule, attributes = (
+        check_rule(params["rule"]),
+        check_attributes(params["attributes"]),
+    )
+    options = Options(**{**params, "rule": rule, "attributes": attributes})
     check_gamma(options.gamma)
     check_delta(options.delta)
     for name, (is_allowed, allowed) in _ALLOWED.items():
@@ -125,16 +144,59 @@ def check_options(params: Mapping[str, Any]) -> Options:
             raise ValueError(f"{name} must be {allowed}, got {value!r}.")
     if options.scoring is not None:
         check_scoring(scoring=get_scorer(options.scoring))
-    check_disparity(
-        options.disparity, has_reference=options.reference_group is not None
-    )
+    has_reference = bool(attributes) or options.reference_group is not None
+    check_disparity(options.disparity, has_reference=has_reference)
+    _check_attributes_fit(options)
+    _check_one_validation_set(options)
+    _check_rule_fits(options)
+    return options
 
+
+def _check_attributes_fit(options: Options) -> None:
+    if options.attributes is None:
+        if options.harm_tolerance not in ("auto", None):
+            raise ValueError(
+                "harm_tolerance guards the comparisons of attributes, and there are "
+                "none. Pass attributes=[Attribute(...), ...], or leave it out."
+            )
+    elif options.reference_group is not None:
+        raise ValueError(
+            "attributes and reference_group cannot be used together. Give each its "
+            "own, as in Attribute('race', reference='White')."
+        )
+    elif callable(options.disparity):
+        raise ValueError(
+            "attributes cannot be used with a disparity function, which gives no value "
+            f"for each comparison. Use one of {list(MEASURES)}, or leave attributes "
+            "out."
+        )
+
+
+def _check_one_validation_set(options: Options) -> None:
+    if options.cv is None or isinstance(options.cv, PredefinedSplit):
+        return
+    needs = {
+        "n_guided=0": options.n_guided and "Guided draws need",
+        "harm_tolerance=None": options.attributes
+        and options.harm_tolerance is not None
+        and "The guard on each comparison needs",
+    }
+    for remedy, cause in needs.items():
+        if cause:
+            raise ValueError(
+                f"{cause} one validation set, and cv={type(options.cv).__name__} makes "
+                "a new one for each draw. Use cv=None or a PredefinedSplit, or "
+                f"{remedy}."
+            )
+
+
+def _check_rule_fits(options: Options) -> None:
     rule = options.rule
     custom = callable(options.disparity)
-    if rule.name == "population" and (custom or not options.audit_size):
+    if needs_audit_set(rule) and (custom or not options.audit_size):
         cause = "a disparity function" if custom else "audit_size=0"
         raise ValueError(
-            f"rule='population' needs an exact interval from an audit set, which "
+            f"rule={rule.name!r} needs a confidence limit from an audit set, which "
             f"{cause} rules out. Use a built-in disparity and an audit_size above 0, "
             "or another rule."
         )
@@ -145,4 +207,3 @@ def check_options(params: Mapping[str, Any]) -> Options:
             "clipped so that losses pile up at 0. Drop the assumption, or use "
             "disparity='gap'."
         )
-    return options

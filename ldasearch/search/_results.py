@@ -11,7 +11,7 @@ from ldasearch.search._run import Run
 def tabulate(plan: Plan, run: Run) -> dict[str, Any]:
     """Return a column for each figure, with a row for each draw."""
     outcomes, draws = run.history.outcomes, run.history.draws
-    params = [plan.recipe.params(draw.seed) for draw in draws]
+    params = [run.schedule.params(index) for index in range(len(draws))]
     names = sorted({name for each in params for name in each})
     losses = np.array([draw.disparity for draw in draws], dtype=float)
     counted = np.full(len(draws), np.nan)
@@ -23,12 +23,20 @@ def tabulate(plan: Plan, run: Run) -> dict[str, Any]:
         **{f"param_{name}": _masked_column(params, name) for name in names},
         "seed": np.array([draw.seed for draw in draws], dtype=np.int64),
         "status": np.array([draw.status for draw in draws], dtype=object),
+        "guided": np.array([draw.guided for draw in draws], dtype=bool),
         "mean_test_score": np.array([draw.score for draw in draws], dtype=float),
         "mean_test_disparity": losses,
         # NaN sorts last, so rejected draws share the rank after the accepted ones.
         "rank_test_disparity": 1 + np.searchsorted(np.sort(counted), counted),
         "selection_rate": np.array([d.selection_rate for d in draws], dtype=float),
         **{f"selection_rate_{name}": rates[:, i] for i, name in enumerate(groups)},
+        **{
+            f"disparity_{each.name}": np.array(
+                [draw.comparisons[i] if draw.comparisons else None for draw in draws],
+                dtype=float,
+            )
+            for i, each in enumerate(plan.objective.comparisons)
+        },
         "incumbent_disparity": np.fmin.accumulate(counted),
         "bound": np.array(run.counter.bounds),
         "mean_fit_time": np.array([outcome.fit_time for outcome in outcomes]),

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ldasearch.certificate._counting import DrawCounter
-from ldasearch.certificate._parts import Counts, Objective, StopReason
+from ldasearch.certificate._parts import IncumbentAudit, StopReason
 from ldasearch.search._history import History, Outcome
 from ldasearch.search._options import Options
+from ldasearch.search._plan import Plan
+from ldasearch.search._schedule import Schedule
 
 
 class DrawError(Exception):
@@ -30,11 +32,17 @@ class Run:
     """Counts results into the history, keeps the incumbent, and says when to stop."""
 
     def __init__(
-        self, options: Options, objective: Objective, history: History, started: float
+        self, options: Options, plan: Plan, history: History, started: float
     ) -> None:
         self.history = history
+        self.schedule = Schedule(options, plan, history)
         self.counter = DrawCounter(
-            options.gamma, options.delta, options.rule, history.initial_gamma, objective
+            options.gamma,
+            options.delta,
+            options.rule,
+            history.initial_gamma,
+            plan.objective,
+            history.criteria,
         )
         self.incumbent: Any = None
         # The first draw of this call that raised an error.
@@ -42,22 +50,30 @@ class Run:
         self._options = options
         self._deadline = started + (options.max_time or math.inf)
         for outcome in history.outcomes:
-            self.counter.count(outcome.draw, outcome.audit_counts)
+            self.schedule.observe(outcome)
+            self.counter.count(outcome.draw, outcome.audits)
         self.stop_reason = self._reason_to_stop(is_late=False)
 
-    def count(self, result: Result, audit: Callable[[Any], Counts]) -> None:
-        """Count the next result. If the rule asks, `audit` gets a new incumbent."""
+    def count(
+        self, result: Result, audit: Callable[[int, Any], IncumbentAudit]
+    ) -> None:
+        """Count the next result, with ``audit(index, model)`` where the rule asks."""
         if result.error is not None:
             if result.trace is None or self._options.error_score == "raise":
                 raise result.error from result.trace
             self.failure = self.failure or result
-        outcome = result.outcome
-        if self.counter.would_win(outcome.draw):
-            if self.counter.audits_incumbents:
-                outcome = replace(outcome, audit_counts=audit(result.model))
+        counter, draw = self.counter, result.outcome.draw
+        audits = tuple(
+            audit(
+                index, self.incumbent if index == counter.best_index else result.model
+            )
+            for index in counter.to_audit(draw)
+        )
+        self.schedule.observe(result.outcome)
+        if counter.would_win(draw):
             self.incumbent = result.model
-        self.history.outcomes.append(outcome)
-        self.counter.count(outcome.draw, outcome.audit_counts)
+        self.history.outcomes.append(replace(result.outcome, audits=audits))
+        counter.count(draw, audits)
         self.stop_reason = self._reason_to_stop(time.monotonic() >= self._deadline)
 
     def _reason_to_stop(self, is_late: bool) -> StopReason | None:
@@ -67,4 +83,6 @@ class Run:
             return "bound"
         if len(self.history.outcomes) >= self._options.max_iter:
             return "max_iter"
+        if self.counter.gave_up:
+            return "none_accepted"
         return "max_time" if is_late else None

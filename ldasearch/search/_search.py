@@ -1,16 +1,17 @@
 """The meta-estimator."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import fields
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin
 from sklearn.metrics import get_scorer
-from sklearn.utils import Tags, get_tags
+from sklearn.utils import Tags, _safe_indexing, get_tags
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
@@ -20,12 +21,13 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ldasearch.certificate import Certificate
+from ldasearch.disparity._attribute import Attribute
 from ldasearch.models._frames import check_columns, match_columns
 from ldasearch.models._reduction import adapt_reduction
 from ldasearch.models._unwrapping import unwrap
 from ldasearch.search._auditing._auditor import Auditor
 from ldasearch.search._auditing._certify import certify_search
-from ldasearch.search._cautions import caution
+from ldasearch.search._cautions import caution, collecting
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._draws._loop import draws
 from ldasearch.search._draws._stream import check_backend
@@ -73,7 +75,9 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         The chance that the certificate is wrong.
     rule : str or rule object, default="anytime"
         ``"anytime"``, ``"iterated_log"``, ``"targeted"``, ``"adaptive"``,
-        ``"population"``, or a rule from `ldasearch.stopping` with options.
+        ``"population"``, ``"audited"``, or a rule from `ldasearch.stopping` with
+        options. The last two are about the gap in the population, and the others
+        about the gap as measured. We recommend ``"audited"``.
     disparity : str or callable, default="gap"
         ``"gap"``, ``"shortfall"``, ``"relative_gap"``, ``"equal_opportunity"``,
         ``"equalized_odds"``, or ``f(y_true, y_pred, *, sensitive_features)`` into
@@ -133,6 +137,21 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     checkpoint : path, default=None
         A folder in which every draw is saved, so that the same call goes on after a
         crash. It holds pickles, so use only a folder that you trust.
+    attributes : list of Attribute, default=None
+        Protected attributes to measure side by side, each by labels or probabilities
+        and against its own reference group. The disparity is then the largest among
+        the comparisons in focus. Not with `reference_group` or a disparity function.
+    harm_tolerance : float, "auto" or None, default="auto"
+        With `attributes`, reject a draw in which any comparison is worse than the
+        baseline's by more than this. ``"auto"`` is one standard error of the
+        baseline's value, and None turns the guard off.
+    missing_outcome : {"raise", "measure"}, default="raise"
+        With ``"measure"``, rows whose `y` is missing, such as declined applicants,
+        count in selection rates but are neither trained on nor scored.
+    n_guided : int, default=0
+        At most this many draws come first whose parameters are chosen from earlier
+        results, on all training rows. They lower the gap to beat, and count in
+        `max_iter` but not towards the bound.
 
     Attributes
     ----------
@@ -144,8 +163,8 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         Its values from `param_distributions`.
     best_score_, best_disparity_ : float
         Its figures on the validation set. Report ``certificate_.audit`` instead.
-    baseline_estimator_ : classifier
-        The fitted baseline.
+    baseline_estimator_ : classifier or None
+        The fitted baseline; None if `baseline_scores` stood for it.
     certificate_ : Certificate
         What was certified, and the evidence.
     cv_results_ : dict of arrays
@@ -177,6 +196,7 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         "sensitive_features": True,
         "groups": True,
         "sample_weight": True,
+        "baseline_scores": True,
     }
 
     # The command line turns this off, so that it never loads a pickle.
@@ -212,6 +232,10 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         error_score: float | Literal["raise"] = np.nan,
         warm_start: bool = False,
         checkpoint: Any = None,
+        attributes: Sequence[Attribute] | None = None,
+        harm_tolerance: float | Literal["auto"] | None = "auto",
+        missing_outcome: Literal["raise", "measure"] = "raise",
+        n_guided: int = 0,
     ) -> None:
         self.estimator = estimator
         self.param_distributions = param_distributions
@@ -240,7 +264,12 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         self.error_score = error_score
         self.warm_start = warm_start
         self.checkpoint = checkpoint
+        self.attributes = attributes
+        self.harm_tolerance = harm_tolerance
+        self.missing_outcome = missing_outcome
+        self.n_guided = n_guided
 
+    @collecting()
     def fit(
         self,
         X: Any,
@@ -249,6 +278,7 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         sensitive_features: Any = None,
         groups: Any = None,
         sample_weight: Any = None,
+        baseline_scores: Any = None,
         **params: Any,
     ) -> Self:
         """Run the search.
@@ -264,11 +294,16 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             Two labels.
         sensitive_features : array-like of shape (n_samples,) or (n_samples, n_columns)
             Each row's group, matched by position. Several columns mean their
-            intersections. A row with a missing group is left out of the rates only.
+            intersections or, with `attributes`, are the columns that those name. A row
+            with a missing group is left out of the rates only.
         groups : array-like of shape (n_samples,), default=None
             Clusters, such as households, to keep on one side of every split.
         sample_weight : array-like of shape (n_samples,), default=None
             Weights for training, scores and rates.
+        baseline_scores : array-like of shape (n_samples,), default=None
+            In place of `baseline`, the scores of the model in production, higher being
+            more favourable, to be cut at `selection_rate`; or its decisions, as
+            booleans. It must not have been trained on these rows.
         **params
             Passed to the estimator's ``fit``, or routed if metadata routing is on.
 
@@ -278,25 +313,27 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             The fitted search.
         """
         options = self._check_options()
-        rows = sensitive_features, groups, sample_weight
+        rows = sensitive_features, groups, sample_weight, baseline_scores
         data = check_data(options, X, y, *rows, params, self._for_scorer(params))
 
         with self._open_journal(options, data) as journal:
             plan, audit_rows = make_plan(options, data, journal.seed)
-            baseline = journal.recover_baseline(plan) or measure_baseline(options, plan)
-            auditor = Auditor(plan, audit_rows, baseline.model)
+            baseline = journal.recover_baseline(plan) or measure_baseline(
+                options, plan, audit_rows
+            )
+            auditor = Auditor(plan, options.rule, audit_rows, baseline.model)
 
             run = journal.start(plan, baseline)
             with journal.drawing(), closing(draws(options, plan, run)) as results:
                 for result in results:
                     with journal.saving():
-                        run.count(result, auditor.count)
+                        run.count(result, auditor.look)
 
             certificate, weaknesses = certify_search(options, data, plan, run, auditor)
             self._keep(certificate, data, plan, run, baseline)
 
-        for message, category in weaknesses:
-            caution(message, category)
+        for message, category, detail in weaknesses:
+            caution(message + detail, category)
         return self
 
     def _check_options(self) -> Options:
@@ -335,7 +372,8 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         self.best_params_ = results["params"][c.winner.index]
         self.best_score_ = c.draws[c.winner.index].score
         self.best_disparity_ = c.disparity
-        self.baseline_estimator_: Any = baseline.model
+        is_model = data.baseline_scores is None
+        self.baseline_estimator_: Any = baseline.model if is_model else None
         self.n_iter_ = len(c.draws)
         self.classes_ = data.classes
 
@@ -359,6 +397,12 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the chosen model's score under `scoring`."""
         X = self._as_in_fit(X)
+        if self.missing_outcome == "measure":
+            labels = np.ravel(np.asarray(y, dtype=object))
+            known = np.flatnonzero(~pd.isna(labels))
+            X, y = _safe_indexing(X, known), labels[known].astype(self.classes_.dtype)
+            if sample_weight is not None:
+                sample_weight = np.asarray(sample_weight)[known]
         if self.scoring is None:
             return float(super().score(X, y, sample_weight))
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}

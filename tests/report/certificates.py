@@ -89,6 +89,7 @@ def lengthened(certificate, n):
     c = replace(
         c,
         draws=tuple(draws),
+        decisions=tuple(range(n)),
         n_accepted=len(losses),
         n_rejected=n - len(losses),
         families=count_families(draws),

@@ -1,16 +1,20 @@
 """The draws, and the one that was chosen."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-Status = Literal["accepted", "below_floor", "degenerate", "failed"]
-StopReason = Literal["bound", "max_iter", "max_time", "interrupted", "refuted"]
+from ldasearch.disparity._evidence import Evidence
+
+Status = Literal["accepted", "below_floor", "degenerate", "harms_group", "failed"]
+StopReason = Literal[
+    "bound", "max_iter", "max_time", "interrupted", "refuted", "none_accepted"
+]
 Interval = tuple[float, float]
 # For each group compared, the rows at [true outcome][decision], 1 = favourable.
-Counts = tuple[tuple[tuple[int, int], tuple[int, int]], ...]
+Counts = tuple[tuple[tuple[int, int], ...], ...]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Draw:
     """One run of the training procedure, as measured on its validation set."""
 
@@ -20,11 +24,21 @@ class Draw:
     score: float | None
     disparity: float | None
     selection_rate: float | None
+    # Whether its settings were chosen from earlier results, and not at random.
+    guided: bool = False
+    # With attributes, the disparity of each comparison.
+    comparisons: tuple[float | None, ...] = ()
+
+    def __setstate__(self, state: dict[str, Any] | list[Any]) -> None:
+        # The first release pickled the values alone.
+        if isinstance(state, list):
+            state = dict(zip(self.__dataclass_fields__, state, strict=False))
+        self.__dict__.update(state)
 
 
 @dataclass(frozen=True)
 class Family:
-    """How the draws of one kind of model fared; `n_rejected` leaves out failures."""
+    """How the random draws of one kind of model fared. Failures count apart."""
 
     name: str
     n_accepted: int
@@ -47,11 +61,15 @@ class Winner:
     depends_on_batch: bool
     # The type of the error that it raised on the audit set. Its text may quote a row.
     audit_error: str | None = None
+    # Whether it no longer decides as it did when it was scored.
+    changed: bool = False
 
 
 @dataclass(frozen=True)
 class IncumbentAudit:
-    """The audit counts behind the population rule's bound for one incumbent."""
+    """What the audit set shows of one incumbent, for a rule that asks."""
 
     index: int
-    counts: Counts
+    # The first is for the population rule, the second for the audited rule.
+    counts: Counts = ()
+    evidence: Evidence | None = None

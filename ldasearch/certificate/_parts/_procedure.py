@@ -1,8 +1,19 @@
 """What was fixed before the first draw."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from ldasearch.certificate._parts._draws import Interval
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The most disparity that a draw may have in one comparison, and its origin."""
+
+    name: str
+    baseline: float | None
+    standard_error: float | None
+    limit: float | None
 
 
 @dataclass(frozen=True)
@@ -18,6 +29,14 @@ class Criteria:
     baseline_disparity: float | None
     baseline_selection_rate: float
     constant_clears_floor: bool
+    guard: tuple[Limit, ...] = ()
+    # The noise expected in the audit, from which the audited rule sets its margins.
+    expected_error: float | None = None
+
+    @property
+    def limits(self) -> tuple[float | None, ...]:
+        """The guard's limit for each comparison; none if there is no guard."""
+        return tuple(each.limit for each in self.guard)
 
 
 @dataclass(frozen=True)
@@ -46,3 +65,7 @@ class Data:
     sensitive_features: tuple[str, ...]
     weighted: bool
     clustered: bool
+    n_features: int | None = None
+    n_no_outcome: int = 0
+    # What stood for the baseline, if it was not a model that could be run.
+    baseline_column: Literal["scores", "decisions"] | None = None

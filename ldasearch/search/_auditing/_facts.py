@@ -1,7 +1,7 @@
 """The parts of a certificate that describe the winner, the procedure and the data."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ldasearch.certificate._parts import (
     Winner,
 )
 from ldasearch.certificate._protocol import derive_seed
+from ldasearch.disparity._cohort import NO_OUTCOME
 from ldasearch.disparity._errors import standard_error
 from ldasearch.models._forwarding import takes_groups
 from ldasearch.models._mask import RandomFeatureMask
@@ -41,7 +42,12 @@ _SETTINGS = (
 
 
 def describe_winner(
-    plan: Plan, criteria: Criteria, index: int, outcome: Outcome, model: Any
+    plan: Plan,
+    criteria: Criteria,
+    index: int,
+    outcome: Outcome,
+    model: Any,
+    params: dict[str, Any],
 ) -> Winner:
     """Look at the incumbent once more on its validation set."""
     rows = plan.validation_of(outcome.draw.seed)
@@ -59,7 +65,6 @@ def describe_winner(
     )
     fitted = list(_fitted_parts(model))
     masks = (part for part in fitted if isinstance(part, RandomFeatureMask))
-    params = plan.recipe.params(outcome.draw.seed)
     has_cutoff = criteria.selection_rate is not None
     return Winner(
         index=index,
@@ -107,12 +112,20 @@ def describe_procedure(options: Options, plan: Plan, data: Dataset) -> Procedure
     elif options.subsample < 1:
         varied.append(f"the {100 * options.subsample:g}% of the training rows used")
     sampled = sorted({name for space in plan.recipe.spaces for name in space})
+    later = {
+        "harm_tolerance": options.attributes,
+        "missing_outcome": options.missing_outcome != "raise",
+        "n_guided": options.n_guided,
+    }
+    settings = [*_SETTINGS, *(name for name, is_used in later.items() if is_used)]
     return Procedure(
         estimator=describe(options.estimator),
         param_distributions=describe(options.param_distributions) if sampled else None,
-        baseline=describe(options.model_to_beat),
+        baseline=describe(options.model_to_beat)
+        if (column := _kind_of_column(data)) is None
+        else f"the {column} of the model in production",
         varied=(*varied, *(f"the parameter {name}" for name in sampled)),
-        settings={name: describe(getattr(options, name)) for name in _SETTINGS},
+        settings={name: describe(getattr(options, name)) for name in settings},
         trained_on_groups=any(map(takes_groups, variants))
         or any("sensitive_features" in name for name in data.fit_params),
         protected_features=protected_features(data.X, data.cohort.groups),
@@ -122,13 +135,23 @@ def describe_procedure(options: Options, plan: Plan, data: Dataset) -> Procedure
 def describe_data(plan: Plan, data: Dataset, winner: Draw) -> Data:
     """Give the sizes and the hash of the data."""
     splits, cohort = plan.splits, data.cohort
+    shape: Any = getattr(data.X, "shape", ())
     return Data(
         hash=data.hash,
         n_rows=len(data),
         n_training=len(splits.training),
         n_validation=len(plan.validation_of(winner.seed)),
-        n_unknown=int(np.sum(cohort.groups.codes < 0)),
+        n_unknown=cohort.groups.n_unknown,
         sensitive_features=cohort.groups.columns,
         weighted=cohort.weights is not None,
         clustered=cohort.clusters is not None,
+        n_features=shape[1] if len(shape) == 2 else None,
+        n_no_outcome=int(np.sum(cohort.outcomes == NO_OUTCOME)),
+        baseline_column=_kind_of_column(data),
     )
+
+
+def _kind_of_column(data: Dataset) -> Literal["scores", "decisions"] | None:
+    if data.baseline_scores is None:
+        return None
+    return "decisions" if data.baseline_scores.dtype == bool else "scores"

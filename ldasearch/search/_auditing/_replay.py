@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from ldasearch.certificate import Certificate
+from ldasearch.certificate._first_format import in_first_format
 from ldasearch.certificate._verify import agree
 from ldasearch.search._auditing._audit import audit, examine
 from ldasearch.search._auditing._facts import (
@@ -36,12 +37,12 @@ def reproduce(
 
     `options` give the procedure. The seed is the certificate's.
     """
-    data = check_data(options, X, y, sensitive_features, None, None, {}, {})
+    data = check_data(options, X, y, sensitive_features, None, None, None, {}, {})
     if data.hash != certificate.data.hash:
         return ["the data is not the data that was searched: its hash differs"]
 
     plan, audit_set = make_plan(options, data, certificate.seed)
-    baseline = measure_baseline(options, plan)
+    baseline = measure_baseline(options, plan, audit_set)
     criteria = baseline.criteria
     index = certificate.winner.index
     result = run_draw(plan, criteria, index, math.inf)
@@ -64,12 +65,24 @@ def reproduce(
     }
     with one_thread():
         if model is not None:
-            winner = describe_winner(plan, criteria, index, result.outcome, model)
+            winner = describe_winner(
+                plan,
+                criteria,
+                index,
+                result.outcome,
+                model,
+                plan.recipe.params(draw.seed),
+            )
             pairs["winner"] = (certificate.winner, winner)
         if model is not None and audit_set and (stated := certificate.audit):
             before = examine(baseline.model, audit_set, plan)
             found = audit(plan, audit_set, model, before, stated.alpha, stated.looks)
             pairs["audit"] = (stated, found)
+    if certificate.format_version == 1:
+        pairs = {
+            k: tuple(in_first_format(v, f"/{k}") for v in msgspec.to_builtins(pair))
+            for k, pair in pairs.items()
+        }
     return [
         difference
         for name, pair in pairs.items()

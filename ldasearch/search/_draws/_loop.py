@@ -1,22 +1,26 @@
 """Hand a run its draws until it stops, or until there is no hope of a model."""
 
+import math
 from collections import Counter
 from contextlib import closing
+from dataclasses import replace
+from itertools import islice, takewhile
+
+from joblib import effective_n_jobs
 
 from ldasearch.search._draws._progress import progress_bar
 from ldasearch.search._draws._stream import Results, Stream
 from ldasearch.search._options import Options
 from ldasearch.search._plan import Plan
-from ldasearch.search._run import Run
+from ldasearch.search._run import Result, Run
 
-# How many draws may open a search by all failing, and by all being rejected.
+# How many draws may open a search by all failing.
 MAX_FAILED_AT_START = 10
-MAX_REJECTED_AT_START = 100
 
 
 def draws(options: Options, plan: Plan, run: Run) -> Results:
     """Yield the results that `run` lacks, each of which it must count in turn."""
-    outcomes, max_iter = run.history.outcomes, options.max_iter
+    outcomes, show = run.history.outcomes, bool(options.verbose)
     stream = Stream(
         plan,
         run.history.criteria,
@@ -24,14 +28,40 @@ def draws(options: Options, plan: Plan, run: Run) -> Results:
         is_wanted=lambda: run.stop_reason is None,
         to_beat=lambda: run.counter.best_loss,
     )
-    show = bool(options.verbose)
-    bar = progress_bar(run.counter.stopper, len(outcomes), max_iter, show=show)
+    bar = progress_bar(run.counter.stopper, len(outcomes), options.max_iter, show=show)
     _check_start(run)
-    with bar as update, closing(stream.results(len(outcomes), max_iter)) as results:
+    with bar as update, closing(_in_order(options, stream, run)) as results:
         for result in results:
             yield result
             update(len(outcomes))
             _check_start(run)
+
+
+def _in_order(options: Options, stream: Stream, run: Run) -> Results:
+    """Yield the guided draws and then the random ones, begun early on idle cores."""
+    outcomes, early = run.history.outcomes, list[Result]()
+    while run.stop_reason is None and (proposal := run.schedule.propose()):
+        room = options.max_iter - len(outcomes) - 1
+        end = min(room, len(early) + effective_n_jobs(options.n_jobs) - 1)
+        with closing(stream.results([proposal, *range(len(early), end)])) as results:
+            yield from islice(results, 1)
+            for result in results:
+                early.append(_without_beaten_model(result, early))
+
+    yield from takewhile(lambda _: run.stop_reason is None, early)
+    n_guided = run.counter.n_guided
+    yield from stream.results(
+        range(len(outcomes) - n_guided, options.max_iter - n_guided)
+    )
+
+
+def _without_beaten_model(result: Result, before: list[Result]) -> Result:
+    """Free the memory of a model that one waiting before it will beat."""
+    losses = (
+        each.outcome.draw.disparity or 0.0 for each in before if each.model is not None
+    )
+    is_beaten = min(losses, default=math.inf) <= (result.outcome.draw.disparity or 0.0)
+    return replace(result, model=None) if is_beaten else result
 
 
 def _check_start(run: Run) -> None:
@@ -46,7 +76,7 @@ def _check_start(run: Run) -> None:
     if is_hopeless and run.failure is not None and run.failure.error is not None:
         run.failure.error.add_note(f"All of the first {len(draws)} draws failed.")
         raise run.failure.error from run.failure.trace
-    if not is_over and len(draws) < MAX_REJECTED_AT_START:
+    if not is_over:
         return
 
     scores = [draw.score for draw in draws if draw.score is not None]
@@ -65,12 +95,26 @@ def _check_start(run: Run) -> None:
                 "(raise rate_tolerance, or set selection_rate)"
             )
         reasons.append(f"{counts['degenerate']} were degenerate, selecting {fault}")
+    if counts["harms_group"]:
+        harmed = Counter(
+            each.name
+            for draw in draws
+            for each, value in zip(criteria.guard, draw.comparisons, strict=False)
+            if draw.status == "harms_group"
+            and each.limit is not None
+            and (value or 0) > each.limit
+        )
+        reasons.append(
+            f"{counts['harms_group']} made a comparison worse than the baseline's, "
+            f"most often {max(harmed, key=harmed.__getitem__)!r} (raise "
+            "harm_tolerance)"
+        )
     if counts["failed"]:
         reasons.append(
             f"{counts['failed']} failed, or had an undefined score or disparity "
             "(error_score='raise' shows an error)"
         )
-    budget = f" before {run.stop_reason} ran out" if is_over else ""
+    budget = "" if run.counter.gave_up else f" before {run.stop_reason} ran out"
     raise ValueError(
         f"None of the first {len(draws)} draws was accepted{budget}: "
         f"{'; '.join(reasons)}."

@@ -6,7 +6,7 @@ import pickle
 import sys
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -20,16 +20,17 @@ from numpy.typing import NDArray
 from sklearn.utils.parallel import Parallel, delayed
 
 from ldasearch.certificate._parts import Criteria
-from ldasearch.search._draws._draw import run_draw
+from ldasearch.search._draws._draw import name_of, run_draw
 from ldasearch.search._plan import Plan
 from ldasearch.search._run import Result
+from ldasearch.search._schedule import Order
 from ldasearch.search._training._failures import is_machine_failure
 from ldasearch.search._training._seeding import native_threads_limited
 
 MAX_ATTEMPTS = 4
 
-# The index of a draw, and the incumbent's loss when it was sent out.
-Task = tuple[int, float]
+# What to draw, and the incumbent's loss when it was sent out.
+Task = tuple[Order, float]
 Results = Generator[Result, None, None]
 
 _unpacked: dict[str, tuple[Plan, Criteria]] = {}
@@ -64,20 +65,20 @@ class Stream:
     is_wanted: Callable[[], bool]
     to_beat: Callable[[], float]
 
-    def results(self, start: int, stop: int) -> Results:
-        """Yield draws `start` to `stop` while they are wanted, skipping none."""
+    def results(self, orders: Sequence[Order]) -> Results:
+        """Yield the draws that are ordered while they are wanted, skipping none."""
         failures, outer = 0, sys.exception()
-        while start < stop and self.is_wanted():
+        while orders and self.is_wanted():
             # After a failure the next draw runs alone, with all the memory, and
             # where no other draw can be to blame.
-            indices = range(start, start + 1 if failures else stop)
-            wanted = itertools.takewhile(lambda _: self.is_wanted(), indices)
-            tasks = ((index, self.to_beat()) for index in wanted)
+            sent = orders[:1] if failures else orders
+            wanted = itertools.takewhile(lambda _: self.is_wanted(), sent)
+            tasks = ((order, self.to_beat()) for order in wanted)
             try:
                 # Under threads, a draw that ends must not lift the limit for others.
                 with native_threads_limited(), closing(self._run(tasks)) as results:
                     for result in results:
-                        start, failures = start + 1, 0
+                        orders, failures = orders[1:], 0
                         yield result
             except Exception as error:
                 if not self.is_wanted():
@@ -85,7 +86,7 @@ class Stream:
                 if not is_machine_failure(error, outer):
                     raise
                 failures += 1
-                _raise_unless_worth_retrying(error, start, failures)
+                _raise_unless_worth_retrying(error, name_of(orders[0]), failures)
 
     def _run(self, tasks: Iterable[Task]) -> Results:
         backend, _ = get_active_backend()
@@ -135,23 +136,23 @@ class Stream:
             _unpacked.pop(token, None)
 
 
-def _work(token: str, packed: NDArray[np.uint8], index: int, to_beat: float) -> bytes:
+def _work(token: str, packed: NDArray[np.uint8], order: Order, to_beat: float) -> bytes:
     """Make one draw in a worker, which unpacks each search's data only once."""
     if (contents := _unpacked.get(token)) is None:
         _unpacked.clear()
         contents = _unpacked[token] = pickle.loads(packed.data)
     plan, criteria = contents
-    return bytes(cloudpickle.dumps(run_draw(plan, criteria, index, to_beat)))
+    return bytes(cloudpickle.dumps(run_draw(plan, criteria, order, to_beat)))
 
 
-def _raise_unless_worth_retrying(error: Exception, index: int, failures: int) -> None:
+def _raise_unless_worth_retrying(error: Exception, name: str, failures: int) -> None:
     if failures == MAX_ATTEMPTS:
         error.add_note(
-            f"Draw {index} was tried {failures} times. This looks like a failure of "
-            "the machine, and skipping the draw would void the bound, so the search "
-            "stops. Remove the cause, for example with more memory or a lower n_jobs, "
-            "and go on with warm_start=True or the same checkpoint."
+            f"{name.capitalize()} was tried {failures} times. This looks like a "
+            "failure of the machine, and skipping the draw would void the bound, so "
+            "the search stops. Remove the cause, for example with more memory or a "
+            "lower n_jobs, and go on with warm_start=True or the same checkpoint."
         )
         raise error
     cause = "A worker died" if isinstance(error, BrokenExecutor) else repr(error)
-    warnings.warn(f"{cause}; draw {index} is tried again.", stacklevel=2)
+    warnings.warn(f"{cause}; {name} is tried again.", stacklevel=2)

@@ -171,4 +171,4 @@ def _read_line(line: bytes, expected_index: int) -> Outcome | None:
     if payload is None:
         return None
     index, fields = json.loads(payload)
-    return msgspec.convert(fields, Outcome) if index == expected_index else None
+    return Outcome.read(index, fields) if index == expected_index else None

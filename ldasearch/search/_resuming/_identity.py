@@ -2,6 +2,7 @@
 
 import platform
 import sys
+from numbers import Real
 from typing import Any
 
 from ldasearch.disparity._groups import as_name
@@ -46,7 +47,18 @@ def identify(options: Options, data: Dataset) -> dict[str, str]:
             if str(dtype).lower().startswith(("categor", "enum"))
         ],
     }
-    return {"data": data.hash} | {k: fingerprint(v) for k, v in fixed.items()}
+    tolerance = options.harm_tolerance
+    # As plain text, which a history from before these options can be given.
+    plain = {
+        "attributes": options.attributes,
+        "harm_tolerance": float(tolerance)
+        if isinstance(tolerance, Real)
+        else tolerance,
+        "missing_outcome": str(options.missing_outcome),
+        "n_guided": int(options.n_guided),
+    }
+    hashes = {name: fingerprint(value) for name, value in fixed.items()}
+    return {"data": data.hash} | hashes | {k: repr(v) for k, v in plain.items()}
 
 
 def _dtypes(X: Any) -> Any:

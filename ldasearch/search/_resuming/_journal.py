@@ -18,9 +18,9 @@ from ldasearch.search._resuming._checkpoint import Checkpoint, CheckpointWriteEr
 from ldasearch.search._resuming._identity import identify, library_versions
 from ldasearch.search._resuming._interrupts import Interrupts
 from ldasearch.search._resuming._recovery import (
-    baseline_decisions,
+    new_history,
     recover_baseline,
-    recover_draw,
+    recover_incumbent,
 )
 from ldasearch.search._run import Run
 from ldasearch.search._setup._baseline import Baseline
@@ -79,18 +79,13 @@ class Journal:
 
     def start(self, plan: Plan, baseline: Baseline) -> Run:
         """Return the run, with the draws and the incumbent that it had, if any."""
-        options, history = self._options, self._earlier
-        if history is None:
-            decisions = baseline_decisions(baseline.model, plan)
-            gamma, criteria = float(options.gamma), baseline.criteria
-            history = History(
-                self._identity, self.seed, gamma, criteria, decisions, {}, [], []
-            )
+        options = self._options
+        history = self._earlier or new_history(options, plan, baseline, self._identity)
         _note_versions(history, library_versions(options))
-        run = Run(options, plan.objective, history, self._started)
+        run = Run(options, plan, history, self._started)
         if run.counter.accepted:
-            index = run.counter.best_index
-            run.incumbent = recover_draw(plan, history, index, self._kept(index))
+            kept = self._kept(run.counter.best_index)
+            run.incumbent = recover_incumbent(plan, run, kept)
         self._run, self._baseline = run, baseline.model
         self._interrupts.check()
         self._save()

@@ -13,7 +13,12 @@ from ldasearch.search._draws._draw import run_draw
 from ldasearch.search._history import History
 from ldasearch.search._options import Options
 from ldasearch.search._plan import FixedSplit, Plan
-from ldasearch.search._setup._baseline import Baseline, measure_baseline
+from ldasearch.search._run import Run
+from ldasearch.search._setup._baseline import (
+    Baseline,
+    caution_of_weak_floor,
+    measure_baseline,
+)
 from ldasearch.search._training._scoring import checksum, decide, evaluate
 from ldasearch.search._training._seeding import one_thread
 
@@ -27,23 +32,25 @@ def recover_baseline(
         # A frozen baseline is always the one given now, so that a swap is noticed.
         [] if isinstance(options.baseline, FrozenEstimator) else kept,
         refit=lambda: measure_baseline(options, plan).model,
-        decisions=lambda model: baseline_decisions(model, plan),
+        decisions=lambda model: _baseline_decisions(model, plan),
         expected=history.baseline_decisions,
     )
     criteria = history.criteria
     if isinstance(plan.splits, FixedSplit):
         recorded = criteria.baseline_score, criteria.baseline_disparity
         _check_figures(model, plan, plan.splits.validation, recorded)
-    return Baseline(model, criteria)
+    caution_of_weak_floor(criteria)
+    return Baseline(model, criteria, history.baseline_tally)
 
 
-def recover_draw(plan: Plan, history: History, index: int, kept: list[Any]) -> Any:
-    """Return the model of a draw, from among the `kept` models if it is there."""
-    draw = history.outcomes[index].draw
+def recover_incumbent(plan: Plan, run: Run, kept: list[Any]) -> Any:
+    """Return the incumbent's model, from among the `kept` models if it is there."""
+    history, index = run.history, run.counter.best_index
+    draw, order = history.outcomes[index].draw, run.schedule.order(index)
     model = _recover(
         f"draw {index}, the best so far,",
         kept,
-        refit=lambda: run_draw(plan, history.criteria, index, math.inf).model,
+        refit=lambda: run_draw(plan, history.criteria, order, math.inf).model,
         decisions=lambda model: _decisions(model, plan, draw.seed),
         expected=history.outcomes[index].decisions,
     )
@@ -52,7 +59,24 @@ def recover_draw(plan: Plan, history: History, index: int, kept: list[Any]) -> A
     return model
 
 
-def baseline_decisions(model: Any, plan: Plan) -> int:
+def new_history(
+    options: Options, plan: Plan, baseline: Baseline, identity: dict[str, str]
+) -> History:
+    """Return the history of a search that has yet to make a draw."""
+    return History(
+        identity,
+        plan.seed,
+        float(options.gamma),
+        baseline.criteria,
+        _baseline_decisions(baseline.model, plan),
+        versions={},
+        stops=[],
+        outcomes=[],
+        baseline_tally=baseline.tally,
+    )
+
+
+def _baseline_decisions(model: Any, plan: Plan) -> int:
     """Return the checksum by which the baseline is known again."""
     return _decisions(model, plan, derive_seed(plan.seed, "baseline"))
 

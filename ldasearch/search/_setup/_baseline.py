@@ -6,21 +6,28 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.dummy import DummyClassifier
 from sklearn.frozen import FrozenEstimator
 
 from ldasearch.certificate._parts import Criteria
+from ldasearch.certificate._parts._procedure import Limit
 from ldasearch.certificate._protocol import band_around, derive_seed
-from ldasearch.models._cutoff import with_cutoff
+from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._errors import comparison_errors, expected_error
+from ldasearch.disparity._measures import Measure
 from ldasearch.models._frames import frozen_for
 from ldasearch.search._cautions import caution
 from ldasearch.search._dataset import Dataset
+from ldasearch.search._history import Tally
 from ldasearch.search._options import Options
 from ldasearch.search._plan import FixedSplit, Plan, baseline_seeds
+from ldasearch.search._training._column import ProductionColumn
 from ldasearch.search._training._describe import describe
 from ldasearch.search._training._scoring import (
     Evaluation,
     check_loss,
+    cut_at,
     evaluate,
     finite,
     train,
@@ -34,10 +41,17 @@ class Baseline:
 
     model: Any
     criteria: Criteria
+    # On the validation set, for the guide.
+    tally: Tally | None
 
 
-def measure_baseline(options: Options, plan: Plan) -> Baseline:
-    """Fit the baseline and fix the criteria. None of its fits is a draw."""
+def measure_baseline(
+    options: Options, plan: Plan, audit_rows: Dataset | None = None
+) -> Baseline:
+    """Fit the baseline and fix the criteria. None of its fits is a draw.
+
+    Of the audit rows only the sizes of the groups are used, by the audited rule.
+    """
     given = options.selection_rate
     share = None if given is None or isinstance(given, str) else float(given)
     with one_thread():
@@ -64,6 +78,7 @@ def measure_baseline(options: Options, plan: Plan) -> Baseline:
     floor = score - float(options.tolerance)
     if options.min_score is not None:
         floor = float(options.min_score)
+    first, rows = trials[0]
     criteria = Criteria(
         scoring=_name(options.scoring),
         floor=finite(floor),
@@ -72,27 +87,64 @@ def measure_baseline(options: Options, plan: Plan) -> Baseline:
         baseline_score=score,
         baseline_disparity=finite(np.mean(losses)),
         baseline_selection_rate=selected,
-        constant_clears_floor=bool(_best_constant(plan, trials[0][1]) >= floor),
+        constant_clears_floor=bool(_best_constant(plan, rows.with_outcomes()) >= floor),
+        guard=_guard(options, plan, rows.cohort, first.decisions),
     )
+    if options.rule.name == "audited" and audit_rows is not None:
+        assert isinstance(plan.measure, Measure)
+        error = expected_error(
+            plan.measure, rows.cohort, first.decisions, audit_rows.cohort
+        )
+        criteria = replace(criteria, expected_error=error)
+    caution_of_weak_floor(criteria)
+    tally = rows.cohort.tally(first.decisions).tolist() if options.n_guided else None
+    return Baseline(model, criteria, tally)
+
+
+def caution_of_weak_floor(criteria: Criteria) -> None:
+    """Warn of a floor that keeps nothing out."""
     if criteria.constant_clears_floor:
+        floor = -math.inf if criteria.floor is None else criteria.floor
         caution(
             f"A constant classifier would clear the floor of {floor:.4g}, so the floor "
             "does not keep out useless models. Use a scoring that a constant does "
             "badly on, such as 'roc_auc' or 'balanced_accuracy', or a higher floor."
         )
-    return Baseline(model, criteria)
+
+
+def _guard(
+    options: Options, plan: Plan, cohort: Cohort, decisions: NDArray[np.bool_]
+) -> tuple[Limit, ...]:
+    """Return each comparison's limit: the baseline's value, and a tolerance."""
+    measure, tolerance = plan.measure, options.harm_tolerance
+    if not options.attributes or tolerance is None:
+        return ()
+    assert isinstance(measure, Measure)
+    values = measure.values(cohort.tally(decisions))
+    errors = comparison_errors(measure, cohort, decisions)
+    limits = values + (errors if tolerance == "auto" else float(tolerance))
+    return tuple(
+        Limit(comparison.name, *map(finite, figures))
+        for comparison, *figures in zip(
+            measure.comparisons, values, errors, limits, strict=True
+        )
+    )
 
 
 def _fit_and_evaluate(
     estimator: Any, plan: Plan, share: float | None
 ) -> tuple[Any, list[tuple[Evaluation, Dataset]]]:
     def fit(rows: Dataset, seed: int) -> Any:
+        if rows.baseline_scores is not None:
+            return ProductionColumn()
         model = plan.recipe.baseline(estimator, seed)
         if isinstance(model, FrozenEstimator):
             return frozen_for(model, rows.X)
         return train(model, rows.take(np.arange(len(rows))))
 
-    splits = plan.splits
+    splits, column = plan.splits, plan.splits.training.baseline_scores
+    if column is not None and column.dtype == bool:
+        share = None  # Decisions cannot be cut again.
     model = fit(splits.training, derive_seed(plan.seed, "baseline"))
     if isinstance(splits, FixedSplit):
         evaluation = evaluate(model, splits.validation, plan.scorer, share)
@@ -108,7 +160,7 @@ def _fit_and_evaluate(
         trials.append((replace(evaluation, model=None), validation))
     if cutoffs:
         # Its own scores would not do, as it was trained on every row.
-        model = with_cutoff(model, float(np.mean(cutoffs)), plan.recipe.pos_label)
+        model = cut_at(model, float(np.mean(cutoffs)), plan.recipe.pos_label)
     return model, trials
 
 

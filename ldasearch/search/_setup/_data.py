@@ -18,6 +18,7 @@ from ldasearch.models._requests import consumed, is_routing
 from ldasearch.search._cautions import caution
 from ldasearch.search._dataset import Dataset, count_rows
 from ldasearch.search._options import Options
+from ldasearch.search._setup._production import check_baseline_scores
 
 _FEW_CLUSTERS = 50
 
@@ -29,29 +30,36 @@ def check_data(
     sensitive_features: Any,
     groups: Any,
     sample_weight: Any,
+    baseline_scores: Any,
     params: dict[str, Any],
     score_params: dict[str, Any],
 ) -> Dataset:
     """Return the arguments of `fit` as one dataset, or say what is wrong with them."""
     X = _check_features(X)
-    y, classes = _check_labels(y, count_rows(X))
+    y, has_outcome = _read_labels(y, count_rows(X), options.missing_outcome)
+    classes = _check_classes(y)
     pos_label = _check_pos_label(options, classes)
+    if has_outcome is not None:
+        known, y = y, np.resize(classes[classes != pos_label], len(has_outcome))
+        y[has_outcome] = known
     truth = np.asarray(y == pos_label)
     cohort = Cohort(
         truth=truth,
-        groups=encode_groups(sensitive_features, X),
+        groups=encode_groups(sensitive_features, X, options.attributes),
         weights=None if sample_weight is None else check_weights(sample_weight, truth),
         clusters=_check_clusters(groups, len(y)),
+        has_outcome=has_outcome,
     )
     if options.rule.name == "population" and not cohort.is_simple:
         raise ValueError(
-            "rule='population' needs an exact interval, which sample_weight and "
-            "groups rule out. Leave them out, or use another rule."
+            "rule='population' needs an exact interval, which sample_weight, groups "
+            "and probabilities rule out. Leave them out, or use rule='audited'."
         )
 
     if groups is not None and is_routing() and consumed(options.estimator, ["groups"]):
         params = params | {"groups": cohort.clusters}
-    return Dataset(X, y, cohort, classes, pos_label, params, score_params)
+    column = check_baseline_scores(options, baseline_scores, X, cohort)
+    return Dataset(X, y, cohort, classes, pos_label, params, score_params, column)
 
 
 def _check_features(X: Any) -> Any:
@@ -79,7 +87,10 @@ def _check_length(name: str, values: NDArray[Any], n_rows: int | None) -> None:
         )
 
 
-def _check_labels(y: Any, n_rows: int | None) -> tuple[NDArray[Any], NDArray[Any]]:
+def _read_labels(
+    y: Any, n_rows: int | None, missing_outcome: str
+) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
+    """Return the labels that are there and, unless all are, which rows have one."""
     if y is None:
         raise ValueError(
             "LDASearchCV requires y to be passed, but the target y is None."
@@ -88,14 +99,22 @@ def _check_labels(y: Any, n_rows: int | None) -> tuple[NDArray[Any], NDArray[Any
     y = np.array(y, dtype=object) if isinstance(y, list | tuple) else np.asarray(y)
     y = column_or_1d(y, warn=True)
     _check_length("y", y, n_rows)
-    if (missing := np.flatnonzero(pd.isna(y))).size:
+    has_outcome = ~pd.isna(y)
+    if (missing := np.flatnonzero(~has_outcome)).size and missing_outcome == "raise":
         raise ValueError(
             f"y has {missing.size:,} missing labels (NaN or None), the first at "
-            f"position {missing[0]}. Drop those rows from X, y and sensitive_features."
+            f"position {missing[0]}. Drop those rows from X, y and sensitive_features "
+            "or, if they are applicants with no outcome, set missing_outcome='measure'."
         )
+    if not has_outcome.any():
+        raise ValueError("y is missing for every row. Include rows of both outcomes.")
+    y = y[has_outcome] if missing.size else y
     if y.dtype == object:
         y = pd.Series(y, dtype=object).infer_objects().to_numpy()
+    return y, has_outcome if missing.size else None
 
+
+def _check_classes(y: NDArray[Any]) -> NDArray[Any]:
     labels = pd.unique(y).tolist()
     if y.dtype.kind == "f" and not (np.isfinite(y).all() and (y == y.round()).all()):
         raise ValueError(
@@ -113,7 +132,7 @@ def _check_labels(y: Any, n_rows: int | None) -> tuple[NDArray[Any], NDArray[Any
         )
     if isinstance(labels[0], str) != isinstance(labels[1], str):
         raise ValueError(f"y mixes text and numbers: {labels}. Use one type.")
-    return y, np.array(sorted(labels), dtype=y.dtype)
+    return np.array(sorted(labels), dtype=y.dtype)
 
 
 def _check_pos_label(options: Options, classes: NDArray[Any]) -> Any:

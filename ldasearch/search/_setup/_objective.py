@@ -1,57 +1,117 @@
 """Settle which groups are compared, and how."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ldasearch.certificate._parts import Objective
+from ldasearch.certificate._parts._objective import AttributeRecord
+from ldasearch.disparity._comparisons import Comparison, among
+from ldasearch.disparity._groups import Groups, Partition
+from ldasearch.disparity._labels import as_name
 from ldasearch.disparity._measures import CustomMeasure, Measure, rows_behind_rates
 from ldasearch.search._cautions import caution
 from ldasearch.search._options import Options
 from ldasearch.search._plan import FixedSplit, Splits, baseline_seeds
 from ldasearch.search._training._describe import describe
 
+_REMEDY = "Merge groups, bring more rows, or lower min_group_size."
+
 
 def fix_objective(
     options: Options, splits: Splits, seed: int
 ) -> tuple[Measure | CustomMeasure, Objective]:
     """Return the measure over the groups that are large enough, and its record."""
-    groups, least = splits.training.cohort.groups, options.min_group_size
-    given = options.reference_group
-    reference = None if given is None else groups.find(given)
-
-    seeds = baseline_seeds(seed)[: 1 if isinstance(splits, FixedSplit) else None]
-    cohorts = (splits.validation_of(each).cohort for each in seeds)
-    sizes = np.mean([rows_behind_rates(options.disparity, c) for c in cohorts], axis=0)
-    size_of = {name: int(size) for name, size in zip(groups.names, sizes, strict=True)}
-    used = tuple(np.flatnonzero(sizes >= least).tolist())
-    left_out = {name: size for name, size in size_of.items() if size < least}
-
-    remedy = "Merge groups, bring more rows, or lower min_group_size."
-    if len(used) < 2:
-        raise ValueError(
-            f"A gap needs two groups with at least min_group_size={least} rows behind "
-            f"their rates in the validation set, and these have {size_of}. {remedy}"
-        )
-    if reference is not None and reference not in used:
-        raise ValueError(
-            f"reference_group={given!r} has {int(sizes[reference])} rows behind its "
-            f"rate in the validation set, under min_group_size={least}. {remedy}"
-        )
+    cohort, least = splits.training.cohort, options.min_group_size
+    groups = cohort.groups.with_reference(options.reference_group)
+    sizes = _sizes(options.disparity, splits, seed)
+    comparisons = _measurable(groups, sizes, least)
+    left_out = {
+        name: int(size)
+        for name, size in zip(groups.names, sizes, strict=True)
+        if size < least
+    }
     if left_out:
+        unguarded = ", and are not guarded" if groups.attributes else ""
         caution(
             f"Groups with fewer than min_group_size={least} rows behind their rates in "
-            f"the validation set are left out of the objective: {left_out}. {remedy}"
+            f"the validation set are left out of the objective{unguarded}: "
+            f"{left_out}. {_REMEDY}"
         )
 
     custom = callable(options.disparity)
-    objective = Objective(
+    measure: Measure | CustomMeasure = Measure(options.disparity, comparisons)
+    if custom:
+        measure = CustomMeasure(options.disparity, measure.groups, measure.reference)
+    if custom and cohort.has_outcome is not None:
+        caution(
+            "A disparity function is handed the outcomes, so it sees only the rows "
+            "that have one. To count every applicant, use disparity='gap', "
+            "'shortfall' or 'relative_gap'."
+        )
+    reference = None if groups.attributes else measure.reference
+    return measure, Objective(
         measure="custom" if custom else str(options.disparity),
         function=describe(options.disparity) if custom else None,
         pos_label=str(splits.training.pos_label),
-        groups=tuple(groups.names[code] for code in used),
+        groups=tuple(groups.names[code] for code in measure.groups),
         reference_group=None if reference is None else groups.names[reference],
         left_out=tuple(left_out),
         min_group_size=int(least),
+        attributes=tuple(_record(groups, p) for p in groups.partitions if p.attribute),
     )
-    if callable(options.disparity):
-        return CustomMeasure(options.disparity, used, reference), objective
-    return Measure.between(options.disparity, used, reference), objective
+
+
+def _sizes(disparity: Any, splits: Splits, seed: int) -> NDArray[np.float64]:
+    """Return the rows behind each group's rates in a typical validation set."""
+    seeds = baseline_seeds(seed)[: 1 if isinstance(splits, FixedSplit) else None]
+    cohorts = (splits.validation_of(each).cohort for each in seeds)
+    return np.asarray(np.mean([rows_behind_rates(disparity, c) for c in cohorts], 0))
+
+
+def _measurable(
+    groups: Groups, sizes: NDArray[np.float64], least: int
+) -> tuple[Comparison, ...]:
+    """Return the comparisons among large enough groups, if they make a loss."""
+    if groups.attributes and not any(a.focus for a in groups.attributes):
+        raise ValueError(
+            "Every attribute has focus=False, which leaves the search nothing to "
+            "minimise. Set focus=True on at least one."
+        )
+    large = np.flatnonzero(sizes >= least).tolist()
+    comparisons = among(groups.comparisons, large)
+    # With under two groups, a larger reference would not be enough.
+    for partition in groups.partitions if len(large) > 1 else ():
+        if (code := partition.reference) is not None and code not in large:
+            label = groups.labels[code]
+            given = f"reference_group={label!r}"
+            if partition.attribute:
+                given = f"The reference of {partition.name!r}, {label!r},"
+            raise ValueError(
+                f"{given} has {int(sizes[code])} rows behind its rate in the "
+                f"validation set, under min_group_size={least}. {_REMEDY}"
+            )
+    if not any(each.focus for each in comparisons):
+        size_of = dict(zip(groups.names, sizes.astype(int).tolist(), strict=True))
+        which = " of an attribute in focus" if groups.attributes else ""
+        raise ValueError(
+            f"A gap needs two groups{which} with at least min_group_size={least} rows "
+            f"behind their rates in the validation set, and these have {size_of}. "
+            f"{_REMEDY}"
+        )
+    return comparisons
+
+
+def _record(groups: Groups, partition: Partition) -> AttributeRecord:
+    assert partition.attribute is not None
+    reference, focus = partition.attribute.reference, partition.attribute.focus
+    return AttributeRecord(
+        name=partition.name,
+        groups=tuple(as_name(groups.labels[code]) for code in partition.groups),
+        reference=None if reference is None else as_name(reference),
+        focus=focus if isinstance(focus, bool) else tuple(map(as_name, focus)),
+        columns=partition.columns,
+        probabilities=partition.has_probabilities,
+        certain=partition.certain,
+    )

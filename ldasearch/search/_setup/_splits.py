@@ -35,7 +35,7 @@ def set_aside(
         pool = everyone
 
     # Not by label: the audit's intervals take each group's rows to be a plain sample.
-    audit, rest = _sample(pool, options.audit_size, cohort.groups.codes, data, rng)
+    audit, rest = _sample(pool, options.audit_size, cohort.groups.strata, data, rng)
     if options.audit_size:
         _check_size("audit set", audit, "Raise audit_size, or set it to 0")
     audit_set = data.take(audit) if options.audit_size else None
@@ -45,7 +45,7 @@ def set_aside(
     if is_predefined:
         validation = rest
     else:
-        strata = 2 * cohort.groups.codes + cohort.truth
+        strata = 3 * cohort.groups.strata + cohort.outcomes
         validation, training = _sample(rest, options.validation_size, strata, data, rng)
     _check_size("validation set", validation, "Raise validation_size")
     _check_size("training set", training, "Lower audit_size or validation_size")

@@ -14,6 +14,7 @@ from ldasearch.models._cloning import clone_model, replace_parts
 from ldasearch.models._frames import FrozenByName, fitted_names
 from ldasearch.models._nesting import last_step
 from ldasearch.models._reduction import ReductionClassifier, adapt_reduction
+from ldasearch.search._training._aiming import aim_penalties
 from ldasearch.search._training._seeding import is_seed, prepare
 
 _MAX_VARIANTS = 200
@@ -26,6 +27,8 @@ class Recipe:
     estimator: Any
     spaces: tuple[Mapping[str, Any], ...]
     pos_label: Any
+    # With attributes, the measure that a penalty prices unless it was told another.
+    disparity: str | None = None
 
     @classmethod
     def of(cls, estimator: Any, distributions: Any, pos_label: Any) -> "Recipe":
@@ -54,7 +57,7 @@ class Recipe:
         model = clone_model(self.estimator)
         if params:
             model.set_params(**clone_model(dict(params), safe=False))
-        return _match_frozen_parts(model)
+        return self._adapted(model)
 
     def model(self, params: dict[str, Any], seed: int) -> Any:
         """Return the estimator with these parameters and with fresh seeds."""
@@ -67,9 +70,14 @@ class Recipe:
 
     def baseline(self, estimator: Any, seed: int) -> Any:
         """Return the model to beat, with seeds only where it had none."""
-        model = _match_frozen_parts(clone_model(estimator))
+        model = self._adapted(clone_model(estimator))
         prepare(model, np.random.RandomState(seed), keep_seeds=True)
         return adapt_reduction(model, self.pos_label, derive_seed(seed, "lots"))
+
+    def _adapted(self, model: Any) -> Any:
+        if self.disparity is not None:
+            aim_penalties(model, self.disparity, self.pos_label)
+        return _match_frozen_parts(model)
 
     def kinds(self) -> Iterator[tuple[Mapping[str, Any], dict[str, Any]]]:
         """Yield each space, with each choice among the estimators that it lists."""

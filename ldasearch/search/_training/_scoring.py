@@ -16,6 +16,7 @@ from ldasearch.models._cutoff import (
 )
 from ldasearch.models._forwarding import declines_sample_weight, fit_model, takes_groups
 from ldasearch.search._dataset import Dataset
+from ldasearch.search._training._column import ProductionColumn, applied
 
 
 @dataclass(frozen=True)
@@ -29,20 +30,25 @@ class Evaluation:
 
 def train(model: Any, rows: Dataset) -> Any:
     """Fit `model` in place on rows that it may alter, and return it."""
-    cohort = rows.cohort
+    rows = rows.with_outcomes()
+    cohort, groups = rows.cohort, rows.cohort.groups
+    given: Any = None
+    if takes_groups(model):
+        # With attributes, a penalty needs the comparisons that come with the groups.
+        given = groups if groups.attributes else groups.values()
     return fit_model(
         model,
         rows.X,
         rows.y,
         sample_weight=None if declines_sample_weight(model) else cohort.weights,
-        sensitive_features=cohort.groups.values() if takes_groups(model) else None,
+        sensitive_features=given,
         params=rows.fit_params,
     )
 
 
 def decide(model: Any, rows: Dataset) -> NDArray[np.bool_]:
     """Return whether the model gives each row the favourable outcome."""
-    labels = np.ravel(model.predict(rows.features()))
+    labels = np.ravel(applied(model, rows).predict(rows.features()))
     first, second = (labels == label for label in rows.classes.tolist())
     if len(labels) != len(rows) or not (first | second).all():
         raise ValueError(
@@ -53,6 +59,24 @@ def decide(model: Any, rows: Dataset) -> NDArray[np.bool_]:
     return np.asarray(second if rows.classes[1] == rows.pos_label else first)
 
 
+def scores_of(model: Any, rows: Dataset) -> NDArray[Any] | None:
+    """Return a model's score for each row, higher being more favourable, if any."""
+    if isinstance(model, ProductionColumn):
+        column = rows.baseline_scores
+        return None if column is None or column.dtype == bool else column
+    if (method := score_method(model)) is None:
+        return None
+    response = getattr(model, method)(rows.features())
+    return favourable_scores(model, response, rows.pos_label)
+
+
+def cut_at(model: Any, cutoff: float, pos_label: Any) -> Any:
+    """Return a model that selects the rows that this one scores `cutoff` or more."""
+    if isinstance(model, ProductionColumn):
+        return ProductionColumn(cutoff)
+    return with_cutoff(model, cutoff, pos_label)
+
+
 def evaluate(
     model: Any, rows: Dataset, scorer: Any, share: float | None = None
 ) -> Evaluation:
@@ -61,16 +85,31 @@ def evaluate(
     if share is None:
         decisions = decide(model, rows)
     else:
-        method = str(score_method(model))
-        responses[method] = getattr(model, method)(rows.features())
-        scores = favourable_scores(model, responses[method], rows.pos_label)
+        scored = applied(model, rows)
+        method = str(score_method(scored))
+        responses[method] = getattr(scored, method)(rows.features())
+        scores = favourable_scores(scored, responses[method], rows.pos_label)
         cutoff = find_cutoff(scores, share, rows.cohort.weights)
-        model, decisions = with_cutoff(model, cutoff, rows.pos_label), scores >= cutoff
+        model, decisions = cut_at(model, cutoff, rows.pos_label), scores >= cutoff
 
+    # Rows with no outcome count in the share selected, but cannot be scored.
+    known = slice(None) if rows.cohort.has_outcome is None else rows.cohort.has_outcome
+    responses = {name: np.asarray(each)[known] for name, each in responses.items()}
+    score = _score(model, rows.with_outcomes(), scorer, decisions[known], responses)
+    return Evaluation(model, decisions, score)
+
+
+def _score(
+    model: Any,
+    rows: Dataset,
+    scorer: Any,
+    decisions: NDArray[np.bool_],
+    responses: dict[str, Any],
+) -> float:
     if scorer is None:
-        accuracy = rows.cohort.share(decisions == rows.cohort.truth)
-        return Evaluation(model, decisions, accuracy)
+        return rows.cohort.share(decisions == rows.cohort.truth)
 
+    model = applied(model, rows)
     is_second = decisions == (rows.classes[1] == rows.pos_label)
     responses["predict"] = rows.classes[is_second.astype(int)]
     params = dict(rows.score_params)
@@ -87,7 +126,7 @@ def evaluate(
                 f"make_scorer(f1_score, pos_label={rows.pos_label!r})."
             )
         raise
-    return Evaluation(model, decisions, float(score))
+    return float(score)
 
 
 def is_standard(scorer: Any) -> bool:
