@@ -7,6 +7,7 @@ decisions is padded with imagined rows before it is resampled, and the lower lim
 allows for what the same noise would make of a table in which the groups are alike.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,13 +91,13 @@ def bootstrap_intervals(
 class _Tables:
     """Resamples the weight at ``[group, outcome, chosen, baseline]``, and values it."""
 
-    measure: CustomMeasure
-    cohort: Cohort
+    function: Callable[..., float]
+    is_weighted: bool
     # A row for each unit and a column for each cell.
     by_unit: sparse.csr_array
     shape: tuple[int, ...]
-    # For each group: one of its rows, its mean weight and the weight of a typical unit.
-    examples: NDArray[np.intp]
+    # For each group: its label, its mean weight and the weight of a typical unit.
+    labels: NDArray[np.object_]
     row_mass: Floats
     unit_mass: Floats
     freedom: float
@@ -118,14 +119,12 @@ class _Tables:
         n_units = units.max() + 1
         by_group = sparse.csr_array((mass, (units[rows], group)), (n_units, shape[0]))
         totals, squares = by_group.sum(axis=0), by_group.power(2).sum(axis=0)
-        examples = np.zeros(shape[0], dtype=np.intp)
-        examples[group] = rows
         return cls(
-            measure,
-            cohort,
+            measure.function,
+            cohort.weights is not None,
             sparse.csr_array((mass, (units[rows], cells)), (n_units, np.prod(shape))),
             shape,
-            examples,
+            np.fromiter(cohort.groups.labels, dtype=object)[list(measure.groups)],
             row_mass=divide(totals, np.bincount(group, mass > 0, shape[0])),
             unit_mass=divide(squares, totals),
             freedom=max(1.0, np.nan_to_num(divide(totals**2, squares)).min() - 1),
@@ -145,8 +144,12 @@ class _Tables:
             + unit * rng.poisson(imagined, self.shape)
             for _ in range(_N_PADDED)
         ]
-        centre = self.by_unit.sum(axis=0).reshape(self.shape) + unit * imagined
-        return centre, np.array(samples)
+        table = self.by_unit.sum(axis=0).reshape(self.shape)
+        centre = table + unit * imagined
+        # The imagined units must not make a group seem better known than it is.
+        growth = centre.sum(axis=(1, 2, 3)) / table.sum(axis=(1, 2, 3))
+        noise = np.sqrt(growth)[:, None, None, None] * (samples - centre)
+        return centre, centre + noise
 
     def noise_at_parity(self, table: Floats, samples: Floats, quantile: float) -> float:
         """Return how high noise alone would take the function, were groups alike."""
@@ -175,17 +178,20 @@ class _Tables:
         """Call the function on rows that add up to ``[group, outcome, decision]``."""
         mass = table.clip(0)
         counts = mass / self.row_mass[:, None, None]
-        is_weighted = self.cohort.weights is not None
-        counts = (np.ceil(counts) if is_weighted else np.rint(counts)).astype(int)
-        cells = np.repeat(np.arange(counts.size), counts.ravel())
-        group, outcome, decision = np.unravel_index(cells, counts.shape)
-        rows = Cohort(
-            outcome == 1,
-            self.cohort.groups.take(self.examples[group]),
-            divide(mass, counts).ravel()[cells] if is_weighted else None,
-        )
+        counts = (np.ceil(counts) if self.is_weighted else np.rint(counts)).astype(int)
+        if not counts.sum(axis=(1, 2)).all():
+            return np.nan
+        group, truth, decision = np.indices(counts.shape).reshape(3, -1)
+        repeats = counts.ravel()
+        columns = {"sensitive_features": self.labels[group].repeat(repeats)}
+        if self.is_weighted:
+            columns["sample_weight"] = divide(mass, counts).repeat(repeats)
         try:
-            return self.measure(rows, decision == 1)
+            return float(
+                self.function(
+                    truth.repeat(repeats), decision.repeat(repeats), **columns
+                )
+            )
         except (ValueError, ArithmeticError):
             # It worked on the real rows, so this table lacks a cell that it needs.
             return np.nan

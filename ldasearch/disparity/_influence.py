@@ -55,7 +55,7 @@ class Design:
     @cached_property
     def n_units(self) -> Floats:
         """The number of equal units that would be as precise."""
-        return np.nan_to_num(divide(1, self.shares.power(2).sum(axis=0)))
+        return np.nan_to_num(divide(1, self._sum_of_power(2)))
 
     @cached_property
     def n_present(self) -> NDArray[np.intp]:
@@ -64,8 +64,13 @@ class Design:
 
     @cached_property
     def step(self) -> Floats:
-        """How far one unit, of the size that matters most, can move each rate."""
-        return np.asarray(self.shares.power(3).sum(axis=0) * self.n_units)
+        """How far the unit that holds a typical part of each rate can move it."""
+        return np.sqrt(self._sum_of_power(3))
+
+    def _sum_of_power(self, power: int) -> Floats:
+        """Add up, for each rate, a power of the units' shares."""
+        powers = self.shares.data**power
+        return np.bincount(self.shares.indices, powers, self.n_rates).astype(float)
 
     @cached_property
     def shares(self) -> sparse.csr_array:

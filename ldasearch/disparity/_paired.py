@@ -9,7 +9,7 @@ from scipy import special
 
 from ldasearch.disparity._bootstrap import bootstrap_intervals
 from ldasearch.disparity._cohort import Cohort, divide
-from ldasearch.disparity._evidence import gather
+from ldasearch.disparity._evidence import Evidence, gather
 from ldasearch.disparity._influence import Design, Floats, Linearised, Rates, is_two_way
 from ldasearch.disparity._intervals import Interval, loss_interval
 from ldasearch.disparity._measures import CustomMeasure, Measure
@@ -47,12 +47,10 @@ def compare(
         found = bootstrap_intervals(measure, cohort, chosen, baseline, alpha, seed)
         return Intervals(*found, exact=False)
     after, before = (gather(measure, cohort, each) for each in (chosen, baseline))
-    return Intervals(
-        chosen=loss_interval(measure, after, alpha),
-        baseline=loss_interval(measure, before, alpha),
-        reduction=reduction_interval(measure, cohort, chosen, baseline, alpha),
-        exact=after.exact,
-    )
+    ours, theirs = (loss_interval(measure, each, alpha) for each in (after, before))
+    moments = _Moments.of(measure, cohort, baseline, chosen)
+    reduction = _difference(measure, moments, theirs, ours, alpha)
+    return Intervals(ours, theirs, reduction, after.exact)
 
 
 def reduction_interval(
@@ -63,16 +61,7 @@ def reduction_interval(
     alpha: float,
 ) -> Interval:
     """Return an interval for the baseline's disparity less the chosen model's."""
-    design = Design(measure.members(cohort), cohort)
-    before, after = Rates(design, baseline), Rates(design, chosen)
-    moments = _Moments(
-        rates=(before.values, after.values),
-        own=(before.covariance(before), after.covariance(after)),
-        shared=before.covariance(after),
-        step=design.step,
-        n_units=design.n_units,
-    )
-    return _difference(measure, moments, alpha)
+    return compare(measure, cohort, chosen, baseline, alpha, seed=0).reduction
 
 
 def reduction_of_counts(
@@ -82,22 +71,26 @@ def reduction_of_counts(
 
     `counts` has the rows at ``[group, outcome, chosen, baseline]``.
     """
-    selected, total = measure.fractions(counts.sum(axis=2))
-    before = divide(selected, total)
-    after = divide(measure.fractions(counts.sum(axis=3))[0], total)
-    both = divide(measure.fractions(counts[..., 1])[0], total)
+    theirs, total = measure.fractions(counts.sum(axis=2))
+    ours, _ = measure.fractions(counts.sum(axis=3))
+    both, _ = measure.fractions(counts[..., 1])
     step = divide(1, total)
+    before, after = theirs * step, ours * step
     moments = _Moments(
         rates=(before, after),
         own=(
             np.diag(before * (1 - before) * step),
             np.diag(after * (1 - after) * step),
         ),
-        shared=np.diag((both - before * after) * step),
+        shared=np.diag((both * step - before * after) * step),
         step=step,
         n_units=total.astype(float),
     )
-    return _difference(measure, moments, alpha)
+    first, second = (
+        loss_interval(measure, Evidence.of_counts(each, total), alpha)
+        for each in (theirs, ours)
+    )
+    return _difference(measure, moments, first, second, alpha)
 
 
 @dataclass(frozen=True)
@@ -109,6 +102,20 @@ class _Moments:
     shared: Floats
     step: Floats
     n_units: Floats
+
+    @classmethod
+    def of(
+        cls, measure: Measure, cohort: Cohort, *decisions: NDArray[np.bool_]
+    ) -> "_Moments":
+        design = Design(measure.members(cohort), cohort)
+        first, second = (Rates(design, each) for each in decisions)
+        return cls(
+            rates=(first.values, second.values),
+            own=(first.covariance(first), second.covariance(second)),
+            shared=first.covariance(second),
+            step=design.step,
+            n_units=design.n_units,
+        )
 
     def swapped(self) -> "_Moments":
         return _Moments(
@@ -127,13 +134,20 @@ class _Moments:
         return _Moments(self.rates, own, shared, self.step, self.n_units)
 
 
-def _difference(measure: Measure, moments: _Moments, alpha: float) -> Interval:
+def _difference(
+    measure: Measure, moments: _Moments, first: Interval, second: Interval, alpha: float
+) -> Interval:
+    """Return an interval for one disparity less another, given an interval for each.
+
+    Where groups are tiny, the limits that those two leave are the tighter.
+    """
+    low, high = first[0] - second[1], first[1] - second[0]
     if np.isnan(moments.rates).any():
-        return -1.0, 1.0
+        return low, high
     moments = moments.padded(alpha / 2)
     return (
-        _least_difference(measure, moments, alpha / 2),
-        -_least_difference(measure, moments.swapped(), alpha / 2),
+        max(low, _least_difference(measure, moments, alpha / 2)),
+        min(high, -_least_difference(measure, moments.swapped(), alpha / 2)),
     )
 
 
@@ -162,7 +176,7 @@ def _least_difference(measure: Measure, moments: _Moments, tail: float) -> float
         error = one.distance_error(theirs, moments.own, moments.shared)
         return float(np.min(one.values - theirs.values - quantile * error))
 
-    return max(-1.0, *map(limit, range(min(len(ours), _MAX_TRIED))))
+    return max(map(limit, range(min(len(ours), _MAX_TRIED))))
 
 
 def _leading(

@@ -176,7 +176,7 @@ def _linear_change(
         return np.bincount(cohort.clusters, values).astype(float)
 
     sizes = [(np.sum(each**2), np.sum(each**3)) for each in map(by_unit, shares)]
-    step = swing * sum((cubes / squares) ** 2 for squares, cubes in sizes)
+    step = swing * sum(cubes for _, cubes in sizes)
     freedom = max(1.0, min(1 / squares for squares, _ in sizes) - 1)
     variance = np.sum(by_unit(after.errors - before.errors) ** 2)
     return _change(after.value, before.value, variance, step, freedom, alpha, most=1.0)

@@ -1,185 +1,193 @@
-"""Seeded simulations: each interval covers the truth as often as it says."""
+"""The limits for one model: their values, their widths and their exact coverage."""
 
 import itertools
 
+import msgspec
 import numpy as np
 import pytest
-from scipy.stats import binom, binomtest
+from scipy import integrate, special, stats
 
+from benchmarks.intervals import exact
 from ldasearch.disparity._box import exact_interval, exact_range
 from ldasearch.disparity._cohort import Cohort
-from ldasearch.disparity._errors import standard_error
+from ldasearch.disparity._evidence import Evidence, gather, gather_selection
 from ldasearch.disparity._groups import encode_groups
-from ldasearch.disparity._measures import CustomMeasure, Measure
-from ldasearch.disparity._paired import (
-    compare,
+from ldasearch.disparity._intervals import (
+    difference_interval,
+    impact_ratio_interval,
+    loss_interval,
+    p_value,
+    rate_interval,
+    ratio_interval,
+    upper_limit,
 )
+from ldasearch.disparity._measures import Measure
 
-ALPHA = 0.1
-RUNS = 200
-# More misses than this would happen to a valid interval once in a thousand times.
-MOST_MISSES = binom.isf(0.001, RUNS, ALPHA)
-
-
-def cohort_of(codes, truth, weights=None, clusters=None):
-    return Cohort(truth, encode_groups(codes, codes), weights, clusters)
-
-
-def true_value(measure, rates):
-    return measure.of_tally(np.array([[[1 - r, r]] * 2 for r in rates]))
-
-
-def misses(measure, sizes, after, before, *, cluster=1, weighted=False, aware=True):
-    """Count the runs in which each of the three intervals misses its true value."""
-    rng = np.random.RandomState(0)
-    codes = np.repeat(np.arange(len(sizes)), sizes)
-    clusters = np.arange(len(codes)) // cluster
-    plain = Measure.between(
-        getattr(measure, "name", "gap"), measure.groups, measure.reference
-    )
-    ours, theirs = true_value(plain, after), true_value(plain, before)
-    counts = np.zeros(3)
-    for seed in range(RUNS):
-        # Members of a cluster share their luck, and the two models mostly do.
-        luck, other = rng.uniform(size=(2, len(codes)))[:, clusters]
-        other = np.where(rng.uniform(size=len(codes))[clusters] < 0.8, luck, other)
-        weights = rng.lognormal(0, 1.2, len(codes)) if weighted else None
-        truth = rng.uniform(size=len(codes)) < 0.5
-        known = clusters if cluster > 1 and aware else None
-        found = compare(
-            measure,
-            cohort_of(codes, truth, weights, known),
-            luck < np.take(after, codes),
-            other < np.take(before, codes),
-            ALPHA,
-            seed,
-        )
-        intervals = found.chosen, found.baseline, found.reduction
-        for i, value in enumerate([ours, theirs, theirs - ours]):
-            counts[i] += not intervals[i][0] - 1e-12 <= value <= intervals[i][1] + 1e-12
-    return counts
-
-
-TWO, FOUR = (0, 1), (0, 1, 2, 3)
+GAP = Measure.between("gap", (0, 1))
 
 
 @pytest.mark.parametrize(
-    ("measure", "sizes", "after", "before", "design"),
+    ("counts", "difference", "ratio"),
     [
-        (Measure.between("gap", TWO), [900, 200], [0.2, 0.2], [0.3, 0.1], {}),
-        (Measure.between("gap", TWO), [400, 30], [0.2, 0.05], [0.2, 0.05], {}),
-        (Measure.between("gap", FOUR), [300, 60, 40, 30], [0.3] * 4, [0.3] * 4, {}),
-        (
-            Measure.between("gap", FOUR, 0),
-            [200] * 4,
-            [0.3, 0.2, 0.4, 0.3],
-            [0.5] * 4,
-            {},
-        ),
-        (Measure.between("shortfall", TWO, 0), [300, 80], [0.2, 0.3], [0.3, 0.2], {}),
-        (Measure.between("relative_gap", TWO), [500, 90], [0.2, 0.18], [0.25, 0.1], {}),
-        (
-            Measure.between("equalized_odds", TWO),
-            [500, 150],
-            [0.4, 0.4],
-            [0.5, 0.3],
-            {},
-        ),
-        (
-            Measure.between("gap", TWO),
-            [600, 200],
-            [0.2, 0.2],
-            [0.3, 0.1],
-            {"weighted": True},
-        ),
-        (
-            Measure.between("gap", TWO),
-            [800, 300],
-            [0.3, 0.3],
-            [0.4, 0.2],
-            {"cluster": 20},
-        ),
+        (((1500, 480), (6500, 3250)), (0.067, 0.099), (0.581, 0.703)),
+        (((400, 45), (1700, 300)), (0.035, 0.130), (0.468, 0.845)),
     ],
 )
-def test_intervals_cover_also_near_zero(measure, sizes, after, before, design):
-    assert misses(measure, sizes, after, before, **design).max() <= MOST_MISSES
+def test_melded_intervals_have_their_known_values(counts, difference, ratio):
+    evidence = Evidence.of_counts(*counts)
+    found = difference_interval(evidence, 0, 1, 0.05)
+    assert found == pytest.approx(difference, abs=5e-4)
+    assert ratio_interval(evidence, 1, 0, 0.05) == pytest.approx(ratio, abs=5e-4)
 
 
-def test_ignoring_clusters_would_fail_that_test():
-    design = {"cluster": 20, "aware": False}
-    counts = misses(
-        Measure.between("gap", TWO), [800, 300], [0.3, 0.3], [0.4, 0.2], **design
-    )
-    assert counts.min() > MOST_MISSES
+@pytest.mark.parametrize("tail", [0.025, 1e-6, 1e-15])
+@pytest.mark.parametrize(
+    ("k", "n"), [((3, 2), (9, 25)), ((0, 1), (40, 7)), ((5, 300_000), (30, 1_000_000))]
+)
+def test_a_limit_leaves_exactly_its_tail_however_far_out(k, n, tail):
+    first = stats.beta(k[0] + 1, n[0] - k[0])
+    second = stats.beta(k[1], n[1] - k[1] + 1)
+    evidence = Evidence.of_counts(k, n)
+    difference = difference_interval(evidence, 0, 1, 2 * tail)[1]
+    ratio = ratio_interval(evidence, 0, 1, 2 * tail)[1]
+    levels = special.expit(np.linspace(np.log(tail) - 25, 25, 2001))
+    rates = second.ppf(levels)
+    for above in (first.sf(rates + difference), first.sf(rates * ratio)):
+        chance = integrate.trapezoid(above, levels)
+        assert chance == pytest.approx(tail, rel=0.01, abs=0)
 
 
-def test_the_bootstrap_for_a_function_covers_and_respects_clusters(monkeypatch):
-    def gap(y_true, y_pred, *, sensitive_features):
-        first = sensitive_features == "0"
-        return abs(y_pred[first].mean() - y_pred[~first].mean())
-
-    monkeypatch.setattr(f"{__name__}.RUNS", 40)
-    counts = misses(
-        CustomMeasure(gap, TWO), [160] * 2, [0.4] * 2, [0.6, 0.3], cluster=8
-    )
-    assert counts.max() <= binom.isf(0.001, 40, ALPHA)
+@pytest.mark.parametrize("name", exact.MEASURES)
+@pytest.mark.parametrize("sizes", [(5, 5), (8, 30), (30, 8)])
+def test_summed_over_every_small_sample_no_tail_is_too_large(name, sizes):
+    below, above = exact.worst_misses(exact.MEASURES[name], sizes, n_rates=40)
+    assert below <= 0.025
+    assert 0.02 < above <= 0.025
 
 
-def test_pairing_finds_a_reduction_that_separate_intervals_would_miss():
-    codes = np.repeat([0, 1], 1000)
-    luck = np.random.RandomState(0).uniform(size=2000)
-    after, before = (
-        luck < np.take(rates, codes) for rates in ([0.4, 0.3], [0.42, 0.28])
-    )
-    found = compare(
-        Measure.between("gap", TWO), cohort_of(codes, after), after, before, 0.05, 0
-    )
-    assert found.chosen[1] > found.baseline[0]
-    assert 0 < found.reduction[0] < 0.04 < found.reduction[1] < 0.07
+def test_summed_over_every_sample_of_three_groups_no_tail_is_too_large():
+    measure = Measure.between("gap", (0, 1, 2))
+    assert exact.worst_misses(measure, (4, 6, 9), 0.2, n_rates=14).max() <= 0.1
+
+
+@pytest.mark.parametrize("name", ["gap", "shortfall", "relative_gap, with a reference"])
+@pytest.mark.parametrize("sample", exact.SAMPLES)
+def test_the_interval_is_as_narrow_as_the_box_on_twice_the_rows(name, sample):
+    assert exact.width_over_box(exact.MEASURES[name], *sample) <= 0.72
+
+
+def test_many_groups_cost_the_lower_limit_alone():
+    rng = np.random.RandomState(0)
+    total = rng.randint(20, 400, size=9)
+    evidence = Evidence.of_counts(rng.binomial(total, rng.uniform(0.2, 0.7, 9)), total)
+    pairs = list(itertools.permutations(range(9), 2))
+    low = max(difference_interval(evidence, *pair, 0.05 / 72)[0] for pair in pairs)
+    high = max(difference_interval(evidence, *pair, 0.05)[1] for pair in pairs)
+    measure = Measure.between("gap", range(9))
+    assert loss_interval(measure, evidence, 0.05) == pytest.approx((low, high))
+    assert upper_limit(measure, evidence, 0.025) == high
+
+    low, high = loss_interval(Measure.between("relative_gap", range(9)), evidence, 0.05)
+    ratios = impact_ratio_interval(evidence, pairs, 0.05)
+    assert ratios == pytest.approx((1 - high, 1 - low))
+
+
+@pytest.mark.parametrize(
+    ("k", "n"), [((3, 20), (9, 25)), ((0, 5), (12, 5)), ((400, 45), (1700, 300))]
+)
+def test_the_p_value_is_twice_the_smaller_tail_of_fishers_test(k, n):
+    table = np.transpose([k, np.subtract(n, k)])
+    tails = (stats.fisher_exact(table, side).pvalue for side in ("less", "greater"))
+    assert p_value(Evidence.of_counts(k, n), 0, 1) == pytest.approx(2 * min(tails))
+
+
+@pytest.mark.parametrize(
+    "evidence",
+    [
+        Evidence.of_counts((12, 40), (60, 100)),
+        Evidence((12.3, 40.9), (60.5, 100.2), (14.0, 30.0), ((0, 1, 0.4),)),
+        Evidence((1200.0, 4000.0), (9000.0, 25000.0), (9e3, 2e4), ((0, 1, -0.2),)),
+    ],
+)
+def test_at_the_p_value_both_intervals_just_reach_parity(evidence):
+    alpha = p_value(evidence, 0, 1)
+    assert difference_interval(evidence, 0, 1, alpha)[1] == pytest.approx(0, abs=1e-8)
+    assert ratio_interval(evidence, 0, 1, alpha)[1] == pytest.approx(1)
+
+
+def test_with_many_weighted_rows_the_test_is_the_linearised_one():
+    rng = np.random.RandomState(0)
+    codes, weights = rng.randint(2, size=40_000), rng.uniform(0.5, 2, 40_000)
+    decisions = rng.uniform(size=40_000) < 0.4 + 0.01 * codes
+    cohort = Cohort(decisions, encode_groups(codes, codes), weights)
+    shares = [weights * (codes == g) / weights[codes == g].sum() for g in (0, 1)]
+    rates = [share @ decisions for share in shares]
+    errors = [s * (decisions - rate) for s, rate in zip(shares, rates, strict=True)]
+    z = np.ptp(rates) / np.sqrt(np.sum(np.square(errors)))
+    found = p_value(gather_selection(cohort, decisions), 0, 1)
+    assert stats.norm.isf(found / 2) == pytest.approx(z, abs=0.03)
+
+
+def test_evidence_is_the_counts_for_labels_and_survives_json():
+    codes = np.repeat([0, 1], [30, 20])
+    decisions, groups = np.arange(50) % 3 == 0, encode_groups(codes, codes)
+    plain = gather(GAP, Cohort(decisions, groups), decisions)
+    assert plain == Evidence((10, 7), (30, 20), (None, None))
+
+    clustered = Cohort(decisions, groups, 1.0 + codes, np.arange(50) % 12)
+    evidence = gather(GAP, clustered, decisions)
+    assert evidence.correlations
+    assert not evidence.exact
+    assert msgspec.json.decode(msgspec.json.encode(evidence), type=Evidence) == evidence
+
+
+@pytest.mark.parametrize("weights", [None, np.ones(100)])
+@pytest.mark.parametrize("name", ["gap", "relative_gap"])
+def test_a_group_with_no_rows_may_have_any_rate(name, weights):
+    codes = np.repeat([0, 1], [100, 1])
+    decisions = np.arange(100) < 30
+    cohort = Cohort(decisions, encode_groups(codes, codes).take(range(100)), weights)
+    measure = Measure.between(name, (0, 1))
+    evidence = gather(measure, cohort, decisions)
+    low, high = loss_interval(measure, evidence, 0.05)
+    assert low == 0
+    assert 0.7 < high <= 1
+    assert rate_interval(evidence, 1, 0.05) == (0, 1)
+    assert np.isnan(p_value(evidence, 0, 1))
+
+
+def test_a_limit_is_the_whole_range_where_it_cannot_be_resolved():
+    assert upper_limit(GAP, Evidence.of_counts((5, 5), (900, 900)), 1e-120) == 1
+    one_cluster = Evidence((5.0, 5.0), (10.0, 10.0), (0.0, 9.0))
+    assert loss_interval(GAP, one_cluster, 0.05) == (0, 1)
 
 
 @pytest.mark.parametrize(("k", "n"), [(0, 12), (3, 12), (12, 12), (170, 1700)])
 def test_exact_intervals_are_clopper_and_pearsons(k, n):
-    expected = binomtest(k, n).proportion_ci(0.95, method="exact")
+    expected = stats.binomtest(k, n).proportion_ci(0.95, method="exact")
     np.testing.assert_allclose(exact_interval(k, n, 0.05), expected, atol=1e-9)
+    found = rate_interval(Evidence.of_counts([k], [n]), 0, 0.05)
+    np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(
-    "measure",
+    ("name", "reference"),
     [
-        Measure.between("gap", (0, 1, 2)),
-        Measure.between("gap", (0, 1, 2), 1),
-        Measure.between("shortfall", (0, 1, 2), 2),
-        Measure.between("relative_gap", (0, 1, 2)),
-        Measure.between("relative_gap", (0, 1, 2), 2),
+        ("gap", None),
+        ("gap", 1),
+        ("shortfall", 2),
+        ("relative_gap", None),
+        ("relative_gap", 2),
     ],
 )
-def test_the_interval_is_the_range_of_the_measure_over_the_box(measure):
+def test_the_box_gives_the_range_of_the_measure_over_it(name, reference):
+    measure = Measure.between(name, (0, 1, 2), reference)
     selected, total = np.array([40, 12, 240]), np.array([400, 40, 400])
-    counts = np.array(
-        [[[n - k, k], [0, 0]] for k, n in zip(selected, total, strict=True)]
-    )
-    sides = zip(*exact_interval(selected, total, 0.05 / 3), strict=True)
-    (a, b, c) = sides
-    box = itertools.product(a, np.linspace(*b, 201), c)
-    values = [true_value(measure, rates) for rates in box]
+    counts = np.stack([total - selected, selected], axis=1)[:, None]
+    a, b, c = zip(*exact_interval(selected, total, 0.05 / 3), strict=True)
+    values = [
+        measure.of_tally(np.array([[[1 - rate, rate]] for rate in rates]))
+        for rates in itertools.product(a, np.linspace(*b, 201), c)
+    ]
     expected = min(values), max(values)
     assert exact_range(measure, counts, 0.05) == pytest.approx(expected, abs=2e-3)
-
-
-def test_a_group_with_no_rows_may_have_any_rate():
-    counts = np.array([[[70, 30], [0, 0]], [[0, 0], [0, 0]]])
-    low, high = exact_range(Measure.between("gap", TWO), counts, 0.05)
-    assert low == 0
-    assert high > 0.7
-
-
-@pytest.mark.parametrize("name", ["gap", "relative_gap"])
-def test_the_standard_error_is_the_spread_of_the_measured_disparity(name):
-    rng, codes = np.random.RandomState(0), np.repeat([0, 1], [900, 200])
-    measure, cohort = Measure.between(name, TWO), cohort_of(codes, codes > 0)
-    runs = rng.uniform(size=(400, len(codes))) < np.take([0.5, 0.25], codes)
-    spread = np.std([measure(cohort, decisions) for decisions in runs])
-    error, dominant = standard_error(measure, cohort, runs[0], 0)
-    assert error == pytest.approx(spread, rel=0.12)
-    assert dominant == 1

@@ -1,0 +1,1 @@
+"""How often the audit's intervals miss: ``python -m benchmarks.intervals``."""
