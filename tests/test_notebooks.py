@@ -45,5 +45,5 @@ def test_the_paper_notebook_shows_its_tables_and_figures(tmp_path):
     outputs = execute(
         "paper_results.ipynb", {"size": "tiny", "cache": str(tmp_path), "n_jobs": 1}
     )
-    assert count(outputs, "text/html") == 7
+    assert count(outputs, "text/html") == 8
     assert count(outputs, "image/png") == 3

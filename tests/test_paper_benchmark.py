@@ -8,6 +8,7 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import ShuffleSplit
+from sklearn.utils import Bunch
 from threadpoolctl import threadpool_limits
 
 from benchmarks import paper
@@ -23,6 +24,7 @@ from benchmarks.paper._pools import (
     draw_split,
 )
 from benchmarks.paper._populations import load_population
+from benchmarks.paper._real_searches import real_searches_table, run_real_searches
 from benchmarks.paper._searches import (
     chance_of_winning,
     oracle_models,
@@ -31,6 +33,8 @@ from benchmarks.paper._searches import (
     true_gain,
 )
 from ldasearch import LDASearchCV
+from ldasearch.datasets import load_adult
+from tests.lightgbm_if_any import needs_lightgbm
 
 
 @pytest.fixture(scope="module")
@@ -169,6 +173,13 @@ def test_a_shorter_pool_leaves_the_cached_one_whole(adult, tmp_path):
     assert_array_equal(again.records, whole.records)
 
 
+def test_a_worker_with_a_memory_map_reads_the_same_cache(adult, tmp_path):
+    np.save(tmp_path / "X.npy", adult.X)
+    mapped = replace(adult, X=np.load(tmp_path / "X.npy", mmap_mode="r"))
+    pools = [build_pool(p, "LR", "paper", 0, 1, tmp_path) for p in (adult, mapped)]
+    assert_array_equal(pools[0].records, pools[1].records)
+
+
 def test_other_data_does_not_read_a_cached_pool(adult, tmp_path):
     swapped = replace(adult, group=1 - adult.group)
     pools = [build_pool(p, "LR", "paper", 0, 1, tmp_path) for p in (adult, swapped)]
@@ -224,7 +235,7 @@ def test_searches_on_equal_gaps_stop_at_the_known_times(rule, gamma, expected):
     assert simulate(pool, rule, gamma, n_searches=2, seed=0).models == expected
 
 
-def test_noise_breaks_the_anytime_rule_but_not_the_population_rule():
+def test_noise_breaks_the_anytime_rule_but_not_those_that_audit():
     rng = np.random.default_rng(0)
     true = rng.normal(0.03, 0.014, size=2_000)
     pool = pool_with_gaps(true + rng.normal(0, 0.035, size=2_000), true)
@@ -235,6 +246,9 @@ def test_noise_breaks_the_anytime_rule_but_not_the_population_rule():
     assert anytime.measured_miscoverage <= 0.05
     assert population.miscoverage <= 0.05
     assert anytime.models < larger.models < population.models
+    audited = simulate(pool, "audited", 0.01, n_searches=100, seed=0)
+    assert max(audited.miscoverage, audited.wrong_stop, 1 - audited.covered) <= 0.05
+    assert anytime.models < audited.models < 0.6 * population.models
 
 
 def test_split_scheme_tables_on_pools_with_known_answers(trials):
@@ -260,10 +274,24 @@ def test_standard_errors_are_over_samples(trials):
     assert paper.models_table(two).loc[("Adult", "LR"), "gap"] == "0.150 ± 0.050"
 
 
-@pytest.mark.parametrize(("gap", "missed"), [(0.11, ""), (0.12, "Adult LR")])
-def test_a_missed_target_is_named(trials, gap, missed):
-    trial = replace(trials[0], pool=pool_with_gaps([gap], [gap]))
-    assert paper.targets_table([trial])["missed in"].iloc[0] == missed
+def test_a_run_on_fewer_samples_is_the_start_of_the_whole_one(trials, cache):
+    fewer = paper.run_trials("tiny", samples=1, cache=cache)
+    first = [trial for trial in trials if trial.repeat == 0]
+    assert len(fewer) == 3
+    assert paper.cost_table(fewer).equals(paper.cost_table(first))
+
+
+@needs_lightgbm
+def test_real_searches_are_compared_seed_by_seed():
+    adult = load_adult(subset="test")
+    small = Bunch(
+        **{key: adult[key][:2_000] for key in ("data", "target", "sensitive_features")}
+    )
+    searches = list(run_real_searches({"Adult": (small, "sex")}, 1, gamma=0.5))
+    anytime, audited = (search["models"] for search in searches[:2])
+    row = real_searches_table(searches).loc["Adult", "subsamples"]
+    assert row["certified"] == "2 of 2"
+    assert row["audited ÷ anytime"] == f"{audited / anytime:.2f}"
 
 
 def test_the_command_prints_the_tables_and_draws_the_figures(
@@ -285,6 +313,7 @@ def test_the_command_prints_the_tables_and_draws_the_figures(
     [
         (["--data", "."], "has no acs_2018_national.csv.gz"),
         (["--size", "huge"], "invalid choice"),
+        (["--samples", "0"], "--samples must be 1 or more"),
         (["--jobs", "0"], "--jobs must be 1 or more"),
         (["--figures", "a file"], "cannot make the folder a file"),
     ],

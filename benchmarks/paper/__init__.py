@@ -17,8 +17,8 @@ from benchmarks.paper._tables import (
     paired_table,
     pool_size_table,
     stopping_table,
+    wrong_stops_table,
 )
-from benchmarks.paper._targets import targets_table
 from benchmarks.paper._trials import CACHE, run_trials
 
 __all__ = [
@@ -34,6 +34,6 @@ __all__ = [
     "run_trials",
     "selection_effect_figure",
     "stopping_table",
-    "targets_table",
     "tradeoff_figure",
+    "wrong_stops_table",
 ]

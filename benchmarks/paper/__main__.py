@@ -5,8 +5,13 @@ import sys
 from pathlib import Path
 
 from benchmarks import paper
+from benchmarks.markdown import to_markdown
+from benchmarks.paper._real_searches import (
+    real_searches_table,
+    run_real_searches,
+    whole_data_sets,
+)
 from benchmarks.paper._sizes import SIZES
-from benchmarks.paper._tables import to_markdown
 from benchmarks.paper._trials import GAMMA, SMALL_GAMMA, Trial
 from benchmarks.public_data import ACS_FILE, HMDA_FILE
 
@@ -17,6 +22,7 @@ def main(argv: list[str] | None = None) -> None:
         trials = paper.run_trials(
             options.size,
             options.data,
+            samples=options.samples,
             cache=options.cache,
             n_jobs=options.jobs,
             progress=True,
@@ -33,11 +39,13 @@ def main(argv: list[str] | None = None) -> None:
         path = options.figures / f"paper-{name}.png"
         draw(trials).savefig(path, dpi=100)
         print(f"Drew {path}", file=sys.stderr)
+    if n_seeds := SIZES[options.size].real_seeds:
+        searches = list(run_real_searches(whole_data_sets(options.data), n_seeds))
+        print(f"\n## Whole data sets\n\n{to_markdown(real_searches_table(searches))}")
 
 
 def _print_tables(trials: list[Trial]) -> None:
     tables = {
-        "Targets": paper.targets_table(trials),
         "1. Gap, accuracy and miscoverage": paper.models_table(trials),
         "1. Paired with LR": paper.paired_table(trials),
         **{
@@ -45,7 +53,10 @@ def _print_tables(trials: list[Trial]) -> None:
             for gamma in (GAMMA, SMALL_GAMMA)
         },
         "3. Population miscoverage": paper.miscoverage_table(trials),
-        f"3. Wrong stops and models at γ = {GAMMA}": paper.cost_table(trials),
+        f"3. Wrong stops at γ = {GAMMA}": paper.wrong_stops_table(trials),
+        f"3. Models for a claim on the true gap at γ = {GAMMA}": paper.cost_table(
+            trials
+        ),
         "4. Split schemes: true gain": paper.gain_table(trials),
         "4. Split schemes: error of the reported gap": paper.error_table(trials),
         "Pool size": paper.pool_size_table(trials),
@@ -75,6 +86,12 @@ def _parse(argv: list[str] | None) -> argparse.Namespace:
         help="'full' is the paper's size, and takes CPU-months; 'tiny' is for tests",
     )
     parser.add_argument(
+        "--samples",
+        type=int,
+        metavar="N",
+        help="use only the first N samples for each data set and model class",
+    )
+    parser.add_argument(
         "--jobs", type=int, default=-1, help="processes (default: one for each core)"
     )
     parser.add_argument(
@@ -94,6 +111,8 @@ def _parse(argv: list[str] | None) -> argparse.Namespace:
 
     if options.jobs == 0:
         parser.error("--jobs must be 1 or more, or -1 for every core.")
+    if options.samples is not None and options.samples < 1:
+        parser.error("--samples must be 1 or more.")
     if options.data is not None:
         for name in (ACS_FILE, HMDA_FILE):
             if not (options.data / name).is_file():

@@ -178,7 +178,9 @@ def _train(
 def _folder(cache: Path, population: Population) -> Path:
     """Name the folder so that other data or other libraries start afresh."""
     data = population.X, population.y, population.group
-    key = joblib.hash((_FORMAT, sklearn.__version__, fairlearn.__version__, data))
+    versions = _FORMAT, sklearn.__version__, fairlearn.__version__
+    # A worker gets large arrays as memory maps, and must find the same folder.
+    key = joblib.hash((*versions, data), coerce_mmap=True)
     return cache / f"{population.name}-{key[:10]}"
 
 

@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 from scipy.stats import nhypergeom
 
-from benchmarks.paper._pools import AUDIT_SETS, Pool
+from benchmarks.paper._pools import AUDIT_ROWS, AUDIT_SETS, Pool
 from ldasearch.disparity._box import exact_range
+from ldasearch.disparity._evidence import Evidence
+from ldasearch.disparity._intervals import loss_interval, upper_limit
 from ldasearch.disparity._measures import Measure
 from ldasearch.stopping._oracle import expected_gain, oracle_threshold
 from ldasearch.stopping._search_stopper import SearchStopper
@@ -29,6 +31,9 @@ class Searches:
         Draws until the rule stopped.
     wrong_stop : float
         Share of searches that stopped with a true gain of γ or more.
+    first_round, covered : float
+        Under the audited rule, the share that its first round stopped, and the share
+        whose reported interval held the winner's true gap. Otherwise NaN.
     miscoverage, measured_miscoverage : float
         Share in which the true gain, or the gain in the measured gap, was above the
         bound at some draw up to the horizon.
@@ -38,6 +43,8 @@ class Searches:
 
     models: float
     wrong_stop: float
+    first_round: float
+    covered: float
     miscoverage: float
     measured_miscoverage: float
     bound: np.ndarray
@@ -57,18 +64,22 @@ def simulate(
     """Run searches that draw from the pool with replacement.
 
     Search i has the same draws under every rule and γ. It goes on until the rule has
-    stopped and the horizon is reached. The population rule gets `audit_sets` of the
-    pool's fresh audit sets, joined into one.
+    stopped and the horizon is reached. A rule that looks at an audit set gets
+    `audit_sets` of the pool's fresh ones, joined into one.
     """
-    measured = pool.gap("measured")
+    measured, true = pool.gap("measured"), pool.gap("population")
     losses = measured.tolist()
+    error = _expected_error(pool, audit_sets * AUDIT_ROWS)
     stops: list[tuple[int, int]] = []
+    audits: list[tuple[bool, bool]] = []
     incumbents, bounds = [], []
     for search in range(n_searches):
         sets = (search * audit_sets + np.arange(audit_sets)) % AUDIT_SETS
         drawn: list[int] = []
-        ceiling = partial(_ceiling, pool, sets, drawn)
-        stopper = SearchStopper(gamma, DELTA, rule, ceiling=ceiling)
+        ceiling = partial(_ceiling, rule, pool, sets, drawn)
+        stopper = SearchStopper(
+            gamma, DELTA, rule, ceiling=ceiling, standard_error=error
+        )
         stopped = False
         for model in _draws(len(pool), np.random.default_rng([seed, search])):
             drawn.append(model)
@@ -76,7 +87,10 @@ def simulate(
             assert stopper.best_index is not None
             if done and not stopped:
                 stopped = True
-                stops.append((len(drawn), drawn[stopper.best_index]))
+                winner = drawn[stopper.best_index]
+                stops.append((len(drawn), winner))
+                if rule == "audited":
+                    audits.append(_at_the_stop(stopper, pool, sets, winner))
             if len(drawn) <= HORIZON:
                 incumbents.append(drawn[stopper.best_index])
                 bounds.append(stopper.bound)
@@ -86,11 +100,14 @@ def simulate(
     n_models, winners = np.transpose(stops)
     incumbent = np.reshape(incumbents, (n_searches, HORIZON))
     bound = np.reshape(bounds, (n_searches, HORIZON))
-    gain = true_gain(measured, pool.gap("population"))
+    gain = true_gain(measured, true)
     measured_gain = expected_gain(measured, measured)
+    first_round, covered = np.mean(audits or [(np.nan, np.nan)], axis=0)
     return Searches(
         models=n_models.mean(),
         wrong_stop=np.mean(gain[winners] >= gamma),
+        first_round=first_round,
+        covered=covered,
         miscoverage=(gain[incumbent] > bound).any(axis=1).mean(),
         measured_miscoverage=(measured_gain[incumbent] > bound).any(axis=1).mean(),
         bound=bound.mean(axis=0),
@@ -138,20 +155,56 @@ def chance_of_winning(losses: np.ndarray, n_draws: int) -> np.ndarray:
 def gap_interval(
     selected: np.ndarray, total: np.ndarray, alpha: float
 ) -> tuple[float, float]:
-    """Return the certificate's exact interval for the gap between two groups."""
-    # By group, true outcome and decision. The gap ignores the true outcome.
-    tally = np.zeros((2, 2, 2))
-    tally[:, 0, 0], tally[:, 0, 1] = total - selected, selected
-    return exact_range(_GAP, tally, alpha)
+    """Return the certificate's interval for the gap between two groups."""
+    return loss_interval(_GAP, Evidence.of_counts(selected, total), alpha)
+
+
+def _expected_error(pool: Pool, n_rows: int) -> float:
+    """Return the audited rule's unit. The pool's average model is the baseline."""
+    selected, total = (
+        pool.records["measured"][name].sum(axis=0) for name in ("selected", "total")
+    )
+    rates, sizes = selected / total, n_rows * total / total.sum()
+    return float(np.sqrt(np.sum(rates * (1 - rates) / sizes)))
+
+
+def _audit(pool: Pool, sets: np.ndarray, model: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the numbers selected and the sizes of the two groups."""
+    record = pool.records[model]
+    return (
+        record["fresh_selected"][sets].sum(axis=0),
+        record["fresh_total"][sets].sum(axis=0),
+    )
 
 
 def _ceiling(
-    pool: Pool, sets: np.ndarray, drawn: list[int], index: int, alpha: float
+    rule: str,
+    pool: Pool,
+    sets: np.ndarray,
+    drawn: list[int],
+    position: int,
+    alpha: float,
 ) -> float:
-    record = pool.records[drawn[index]]
-    selected = record["fresh_selected"][sets].sum(axis=0)
-    total = record["fresh_total"][sets].sum(axis=0)
-    return gap_interval(selected, total, alpha)[1]
+    selected, total = _audit(pool, sets, drawn[position])
+    if rule == "audited":
+        return upper_limit(_GAP, Evidence.of_counts(selected, total), alpha)
+    # By group, true outcome and decision. The gap ignores the true outcome.
+    tally = np.zeros((2, 2, 2))
+    tally[:, 0, 0], tally[:, 0, 1] = total - selected, selected
+    return exact_range(_GAP, tally, alpha)[1]
+
+
+def _at_the_stop(
+    stopper: SearchStopper, pool: Pool, sets: np.ndarray, winner: int
+) -> tuple[bool, bool]:
+    """Say whether the first round passed, and whether the reported interval covers."""
+    assert stopper.audit_alpha is not None
+    low, high = gap_interval(*_audit(pool, sets, winner), stopper.audit_alpha)
+    passed = stopper.passed_round
+    return (
+        passed is not None and passed.number == 1,
+        low <= pool.gap("population")[winner] <= high,
+    )
 
 
 def _draws(n_models: int, rng: np.random.Generator) -> Iterator[int]:

@@ -25,12 +25,14 @@ class Size:
 
     The stand-ins have plans of their own, since only Adult can be held against the
     paper. Searches at the smaller γ are ten times as long, so there are fewer.
+    `real_seeds` is the number of times that each search on a whole data set is made.
     """
 
     adult: dict[str, Plan]
     stand_ins: dict[str, Plan]
     searches: int
     long_searches: int
+    real_seeds: int
 
 
 _FULL = {
@@ -48,6 +50,7 @@ SIZES = {
         stand_ins={},
         searches=10,
         long_searches=2,
+        real_seeds=0,
     ),
     "default": Size(
         adult={
@@ -68,6 +71,9 @@ SIZES = {
         },
         searches=200,
         long_searches=20,
+        real_seeds=4,
     ),
-    "full": Size(adult=_FULL, stand_ins=_FULL, searches=5_000, long_searches=500),
+    "full": Size(
+        adult=_FULL, stand_ins=_FULL, searches=5_000, long_searches=500, real_seeds=20
+    ),
 }

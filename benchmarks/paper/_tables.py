@@ -1,10 +1,9 @@
 """The tables. Each ± is a standard error over samples."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
+from benchmarks.markdown import mean_and_error, number
 from benchmarks.paper._pools import AUDIT_ROWS, Pool
 from benchmarks.paper._published import PUBLISHED
 from benchmarks.paper._searches import (
@@ -14,6 +13,7 @@ from benchmarks.paper._searches import (
     oracle_models,
 )
 from benchmarks.paper._trials import (
+    AUDIT_RULES,
     GAMMA,
     LARGE_AUDIT_SETS,
     RULES,
@@ -34,15 +34,15 @@ def models_table(trials: list[Trial]) -> pd.DataFrame:
         accuracy = [trial.pool.accuracy("population").mean() for trial in cell]
         rows[key] = {
             "samples × models": f"{len(cell)} × {len(cell[0].pool):,}",
-            "gap": _mean(np.mean(gaps, axis=1)),
-            "sd in a pool": _number(np.sqrt(np.var(gaps, axis=1, ddof=1).mean())),
+            "gap": mean_and_error(np.mean(gaps, axis=1)),
+            "sd in a pool": number(np.sqrt(np.var(gaps, axis=1, ddof=1).mean())),
             "paper's gap (sd)": f"{paper.gap:.3f} ({paper.sd:.3f})",
-            "accuracy": _mean(accuracy),
-            "paper's accuracy": _number(paper.accuracy),
-            "miscoverage": _mean(
+            "accuracy": mean_and_error(accuracy),
+            "paper's accuracy": number(paper.accuracy),
+            "miscoverage": mean_and_error(
                 trial.searches["anytime", GAMMA].miscoverage for trial in cell
             ),
-            "paper's miscoverage": _number(paper.miscoverage),
+            "paper's miscoverage": number(paper.miscoverage),
         }
     return _table(rows)
 
@@ -57,10 +57,10 @@ def paired_table(trials: list[Trial]) -> pd.DataFrame:
     logistic = gaps["Adult", "LR"]
     rows = {
         key: {
-            "sd between samples": _number(gap.std(ddof=1) if len(gap) > 1 else None),
-            "LR on the same samples": _number(logistic[: len(gap)].mean()),
-            "gap less LR's": _mean(gap - logistic[: len(gap)]),
-            "in the paper": _number(PUBLISHED[key].gap - PUBLISHED["Adult", "LR"].gap),
+            "sd between samples": number(gap.std(ddof=1) if len(gap) > 1 else None),
+            "LR on the same samples": number(logistic[: len(gap)].mean()),
+            "gap less LR's": mean_and_error(gap - logistic[: len(gap)]),
+            "in the paper": number(PUBLISHED[key].gap - PUBLISHED["Adult", "LR"].gap),
         }
         for key, gap in gaps.items()
     }
@@ -77,10 +77,12 @@ def stopping_table(trials: list[Trial], gamma: float) -> pd.DataFrame:
             for rule in RULES
         }
         rows[key] = {
-            "best gap": _number(np.min(measured, axis=1).mean()),
-            "oracle": _mean((oracle_models(gaps, gamma) for gaps in measured), 1),
-            **{rule: _mean(models[rule], 0) for rule in RULES},
-            "targeted ÷ anytime": _number(
+            "best gap": number(np.min(measured, axis=1).mean()),
+            "oracle": mean_and_error(
+                (oracle_models(gaps, gamma) for gaps in measured), 1
+            ),
+            **{rule: mean_and_error(models[rule], 0) for rule in RULES},
+            "targeted ÷ anytime": number(
                 sum(models["targeted"]) / sum(models["anytime"]), 2
             ),
         }
@@ -94,38 +96,56 @@ def miscoverage_table(trials: list[Trial]) -> pd.DataFrame:
         searches = {rule: [t.searches[rule, GAMMA] for t in cell] for rule in RULES}
         anytime = searches["anytime"]
         rows[key] = {
-            **{rule: _mean(s.miscoverage for s in searches[rule]) for rule in RULES},
-            "anytime, measured gap": _mean(s.measured_miscoverage for s in anytime),
+            **{
+                rule: mean_and_error(s.miscoverage for s in searches[rule])
+                for rule in RULES
+            },
+            "anytime, measured gap": mean_and_error(
+                s.measured_miscoverage for s in anytime
+            ),
             "worst sample: anytime, population": ", ".join(
-                _number(max(s.miscoverage for s in searches[rule]), 2)
+                number(max(s.miscoverage for s in searches[rule]), 2)
                 for rule in ("anytime", "population")
             ),
         }
     return _table(rows)
 
 
-def cost_table(trials: list[Trial]) -> pd.DataFrame:
-    """Stops with a true gain of γ or more, and the models it takes to avoid them."""
+def wrong_stops_table(trials: list[Trial]) -> pd.DataFrame:
+    """Share of searches that stopped with a true gain of γ or more."""
     rows = {}
     for key, cell in by_cell(trials).items():
-        searches = {
-            rule: [trial.searches[rule, GAMMA] for trial in cell]
-            for rule in ("anytime", "targeted", "population")
-        }
-        models = {
-            "anytime": searches["anytime"],
-            f"population, {AUDIT_ROWS} audit rows": searches["population"],
-            f"population, {AUDIT_ROWS * LARGE_AUDIT_SETS:,} audit rows": [
-                trial.large_audit for trial in cell
-            ],
-        }
+        searches = {rule: [t.searches[rule, GAMMA] for t in cell] for rule in RULES}
+        searches["audited, larger audit"] = [t.large_audit["audited"] for t in cell]
         rows[key] = {
-            f"wrong stops: {rule}": _mean(s.wrong_stop for s in each)
+            rule: mean_and_error(s.wrong_stop for s in each)
             for rule, each in searches.items()
-        } | {
-            f"models: {name}": _mean((s.models for s in each), 0)
-            for name, each in models.items()
         }
+        covered = np.mean([s.covered for s in searches["audited"]])
+        rows[key]["audited: the interval covers"] = number(covered)
+    return _table(rows)
+
+
+def cost_table(trials: list[Trial]) -> pd.DataFrame:
+    """Models needed for a claim on the true gap, by the size of the audit set."""
+    rows: dict[tuple[str, str], dict[str, str]] = {}
+    for key, cell in by_cell(trials).items():
+        anytime = [trial.searches["anytime", GAMMA].models for trial in cell]
+        rows[key] = {"samples": str(len(cell)), "anytime": mean_and_error(anytime, 0)}
+        small = [{rule: t.searches[rule, GAMMA] for rule in AUDIT_RULES} for t in cell]
+        for n_rows, searches in [
+            (AUDIT_ROWS, small),
+            (AUDIT_ROWS * LARGE_AUDIT_SETS, [trial.large_audit for trial in cell]),
+        ]:
+            population = [each["population"].models for each in searches]
+            audited = [each["audited"].models for each in searches]
+            first = np.mean([each["audited"].first_round for each in searches])
+            rows[key] |= {
+                f"{n_rows:,} rows: population": mean_and_error(population, 0),
+                f"{n_rows:,} rows: audited": mean_and_error(audited, 0),
+                f"{n_rows:,} rows: ratio": number(sum(audited) / sum(population), 2),
+                f"{n_rows:,} rows: first round passes": number(first, 2),
+            }
     return _table(rows)
 
 
@@ -136,15 +156,17 @@ def gain_table(trials: list[Trial]) -> pd.DataFrame:
         paper, default = searches["paper"], searches["default"]
         rows[key] = {
             "samples": str(len(searches)),
-            "true gain: paper": _mean(paper["gain"]),
-            "true gain: default": _mean(default["gain"]),
-            "default less paper": _mean(default["gain"] - paper["gain"]),
+            "true gain: paper": mean_and_error(paper["gain"]),
+            "true gain: default": mean_and_error(default["gain"]),
+            "default less paper": mean_and_error(default["gain"] - paper["gain"]),
             "share of possible: paper, default": ", ".join(
                 f"{scheme['gain'].mean() / scheme['possible'].mean():.0%}"
                 for scheme in (paper, default)
             ),
-            "winner's gap: default less paper": _mean(default["gap"] - paper["gap"]),
-            "winner's accuracy: default less paper": _mean(
+            "winner's gap: default less paper": mean_and_error(
+                default["gap"] - paper["gap"]
+            ),
+            "winner's accuracy: default less paper": mean_and_error(
                 default["accuracy"] - paper["accuracy"]
             ),
         }
@@ -162,11 +184,11 @@ def error_table(trials: list[Trial]) -> pd.DataFrame:
             ("validation set", default, "measured"),
             ("audit set", default, "audit"),
         ]:
-            rows[key][f"{name}: bias"] = _mean(scheme[f"{reported} error"])
-            rows[key][f"{name}: RMSE"] = _number(
+            rows[key][f"{name}: bias"] = mean_and_error(scheme[f"{reported} error"])
+            rows[key][f"{name}: RMSE"] = number(
                 np.sqrt(scheme[f"{reported} squared error"].mean())
             )
-        rows[key]["audit interval covers"] = _number(default["covered"].mean(), 2)
+        rows[key]["audit interval covers"] = number(default["covered"].mean(), 2)
     return _table(rows)
 
 
@@ -177,23 +199,19 @@ def pool_size_table(trials: list[Trial]) -> pd.DataFrame:
         for n in cell[0].cuts:
             measured = [trial.pool.head(n).gap("measured") for trial in cell]
             rows[(*key, n)] = {
-                "best gap": _number(np.min(measured, axis=1).mean()),
+                "best gap": number(np.min(measured, axis=1).mean()),
                 **{
-                    f"oracle, γ = {gamma}": _mean(
+                    f"oracle, γ = {gamma}": mean_and_error(
                         (oracle_models(gaps, gamma) for gaps in measured), 1
                     )
                     for gamma in (GAMMA, SMALL_GAMMA)
                 },
-                f"anytime, γ = {GAMMA}": _mean((t.cuts[n].models for t in cell), 0),
-                "miscoverage": _mean(t.cuts[n].miscoverage for t in cell),
+                f"anytime, γ = {GAMMA}": mean_and_error(
+                    (t.cuts[n].models for t in cell), 0
+                ),
+                "miscoverage": mean_and_error(t.cuts[n].miscoverage for t in cell),
             }
     return _table(rows, index=("data", "model", "pool"))
-
-
-def to_markdown(table: pd.DataFrame) -> str:
-    table = table.reset_index()
-    lines = [table.columns, ["---"] * table.shape[1], *table.to_numpy()]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 def _compare_schemes(trials: list[Trial]) -> dict[tuple[str, str], pd.DataFrame]:
@@ -244,17 +262,3 @@ def _winner(pool: Pool, n_draws: int, *, audited: bool) -> pd.Series:
 
 def _table(rows: dict, index: tuple[str, ...] = ("data", "model")) -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis(index)
-
-
-def _mean(per_sample: Iterable[float], digits: int = 3) -> str:
-    values = np.fromiter(per_sample, float)
-    if not values.any():
-        return "0"
-    mean = _number(values.mean(), digits)
-    if len(values) == 1:
-        return mean
-    return f"{mean} ± {_number(values.std(ddof=1) / np.sqrt(len(values)), digits)}"
-
-
-def _number(value: float | None, digits: int = 3) -> str:
-    return "" if value is None else f"{value:z,.{digits}f}".replace("-", "−")

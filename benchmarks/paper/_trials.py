@@ -14,7 +14,8 @@ from benchmarks.paper._sizes import SIZES, Plan, Size
 
 CACHE = Path(__file__).parents[1] / ".cache" / "paper"
 
-RULES = ("anytime", "iterated_log", "targeted", "adaptive", "population")
+RULES = ("anytime", "iterated_log", "targeted", "adaptive", "population", "audited")
+AUDIT_RULES = ("population", "audited")
 GAMMA, SMALL_GAMMA = 0.01, 0.001
 LARGE_AUDIT_SETS = 5
 # The fast classes are also cut to the pool sizes of the slow ones, to show what
@@ -33,8 +34,8 @@ class Trial:
         Under the paper's split scheme, and (or None) under the default one.
     searches : dict
         On `pool`, by rule and γ.
-    large_audit : Searches
-        The population rule at `GAMMA`, with a larger audit set.
+    large_audit : dict
+        Each of `AUDIT_RULES` at `GAMMA`, with a larger audit set.
     cuts : dict
         The anytime rule at `GAMMA` on the first models of `pool`, by their number.
     """
@@ -45,7 +46,7 @@ class Trial:
     pool: Pool
     default_pool: Pool | None
     searches: dict[tuple[str, float], Searches]
-    large_audit: Searches
+    large_audit: dict[str, Searches]
     cuts: dict[int, Searches]
     simulation_seconds: float
 
@@ -59,11 +60,15 @@ def run_trials(
     size: str = "default",
     data: Path | None = None,
     *,
+    samples: int | None = None,
     cache: Path = CACHE,
     n_jobs: int = 1,
     progress: bool = False,
 ) -> list[Trial]:
-    """Run the experiment at one of `SIZES`; on Adult alone if `data` is None."""
+    """Run the experiment at one of `SIZES`; on Adult alone if `data` is None.
+
+    `samples` keeps only the first so many samples for each model class.
+    """
     sizes = SIZES[size]
     names = POPULATIONS if data is not None and sizes.stand_ins else ("Adult",)
     populations = [load_population(name, data) for name in names]
@@ -73,7 +78,7 @@ def run_trials(
         for model, plan in (
             sizes.adult if population.name == "Adult" else sizes.stand_ins
         ).items()
-        for repeat in range(plan.samples)
+        for repeat in range(plan.samples)[:samples]
     ]
     trials = Parallel(n_jobs, return_as="generator", batch_size=1)(tasks)
     return list(tqdm(trials, total=len(tasks), unit="pool", disable=not progress))
@@ -96,9 +101,12 @@ def _run_trial(
         searches[rule, SMALL_GAMMA] = simulate(
             pool, rule, SMALL_GAMMA, size.long_searches, repeat
         )
-    large_audit = simulate(
-        pool, "population", GAMMA, size.searches, repeat, audit_sets=LARGE_AUDIT_SETS
-    )
+    large_audit = {
+        rule: simulate(
+            pool, rule, GAMMA, size.searches, repeat, audit_sets=LARGE_AUDIT_SETS
+        )
+        for rule in AUDIT_RULES
+    }
     cuts = {}
     if model in CUT_MODELS:
         cuts = {
