@@ -17,7 +17,7 @@ PUBLIC = {
     "RandomFeatureMask Stopper certify gamma_from_costs make_search max_models",
     "ldasearch.certificate": "Certificate",
     "ldasearch.cli": "main",
-    "ldasearch.datasets": "load_adult",
+    "ldasearch.datasets": "load_adult make_loans",
     "ldasearch.disparity": "",
     "ldasearch.models": "GapPenalizedClassifier RandomFeatureMask",
     "ldasearch.report": "BoundDisplay SelectionRateDisplay TradeoffDisplay",
