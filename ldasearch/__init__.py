@@ -8,6 +8,7 @@ from ldasearch._version import __version__
 if TYPE_CHECKING:
     from ldasearch.certificate import Certificate
     from ldasearch.disparity._attribute import Attribute
+    from ldasearch.disparity._table import disparity_table
     from ldasearch.models import GapPenalizedClassifier, RandomFeatureMask
     from ldasearch.search import LDASearchCV, make_search
     from ldasearch.stopping import Stopper, certify, gamma_from_costs, max_models
@@ -21,6 +22,7 @@ __all__ = [
     "Stopper",
     "__version__",
     "certify",
+    "disparity_table",
     "gamma_from_costs",
     "make_search",
     "max_models",
@@ -36,6 +38,7 @@ _HOMES = {
     "RandomFeatureMask": "models",
     "Stopper": "stopping",
     "certify": "stopping",
+    "disparity_table": "disparity._table",
     "gamma_from_costs": "stopping",
     "make_search": "search",
     "max_models": "stopping",

@@ -14,7 +14,8 @@ import ldasearch
 PACKAGE = Path(ldasearch.__file__).parent
 PUBLIC = {
     "ldasearch": "Attribute Certificate GapPenalizedClassifier LDASearchCV "
-    "RandomFeatureMask Stopper certify gamma_from_costs make_search max_models",
+    "RandomFeatureMask Stopper certify disparity_table gamma_from_costs make_search "
+    "max_models",
     "ldasearch.certificate": "Certificate",
     "ldasearch.cli": "main",
     "ldasearch.datasets": "load_adult make_loans",

@@ -7,6 +7,8 @@ import msgspec
 
 from ldasearch._storing import Format
 from ldasearch.certificate import _verify, _wording
+from ldasearch.certificate._figures import complete_first_format
+from ldasearch.certificate._finding import assess
 from ldasearch.certificate._first_format import in_first_format
 from ldasearch.certificate._parts._context import Context
 from ldasearch.certificate._record import Record
@@ -150,7 +152,13 @@ class Certificate(Record):
             )
         version, fields = FORMAT.parse(text)
         fields = in_first_format(fields) if version == 1 else fields
-        return FORMAT.convert(fields | {"format_version": version}, cls)
+        record = FORMAT.convert(fields | {"format_version": version}, cls)
+        if version > 1:
+            return record
+        if record.audit is not None:
+            audit = complete_first_format(record.objective, record.data, record.audit)
+            record = replace(record, audit=audit)
+        return replace(record, finding=assess(record).finding)
 
     def with_context(self, **context: Any) -> Self:
         """Return a copy that says more about where the search came from.

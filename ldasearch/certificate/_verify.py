@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ldasearch.certificate._counting import DrawCounter
+from ldasearch.certificate._figures import rederive
+from ldasearch.certificate._finding import assess
 from ldasearch.certificate._parts import Audit, GroupAudit, Interval, ModelAudit
 from ldasearch.certificate._protocol import (
     assumptions_of,
@@ -49,6 +52,8 @@ def verify(certificate: Record) -> None:
 def agree(stated: Any, found: Any) -> bool:
     if isinstance(stated, tuple) and isinstance(found, tuple):
         return len(stated) == len(found) and all(map(agree, stated, found))
+    if isinstance(stated, dict) and isinstance(found, dict):
+        return agree(tuple(stated.items()), tuple(found.items()))
     if isinstance(found, float) and math.isnan(found):
         return stated is None
     if isinstance(stated, float) and isinstance(found, float):
@@ -107,7 +112,12 @@ def _claims(c: Record) -> Iterator[Claim]:
     if c.audit is not None:
         yield "the audit's looks", c.audit.looks, len(c.earlier_stops) + 1
         yield "the audit's level", c.audit.alpha, audit_level(stopper, c.audit.looks)
-        yield from _audit_claims(c, c.audit)
+        if c.format_version == 1:
+            yield from _audit_claims(c, c.audit)
+        else:
+            stated, found = asdict(c.audit), asdict(rederive(c.objective, c.audit))
+            yield from ((f"the audit's {k}", stated[k], found[k]) for k in stated)
+    yield "the finding", c.finding, assess(c).finding
 
 
 def _floor(c: Record) -> float | None:

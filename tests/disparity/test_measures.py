@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from fairlearn import metrics
@@ -6,7 +8,8 @@ from hypothesis import strategies as st
 
 from ldasearch.disparity._cohort import Cohort
 from ldasearch.disparity._groups import encode_groups
-from ldasearch.disparity._measures import Measure
+from ldasearch.disparity._measures import MEASURES, Measure
+from tests.people import AGE, RACE, SEX, people
 
 FAIRLEARN = {
     "gap": metrics.demographic_parity_difference,
@@ -91,3 +94,40 @@ def test_a_group_with_nobody_selected_has_the_largest_relative_gap():
 def test_a_group_without_weight_has_no_rate():
     weights = np.array([0.0, 0, 1, 1])
     assert np.isnan(measure("gap", [1, 0, 1, 0], [1, 0, 1, 0], list("aabb"), weights))
+
+
+@pytest.mark.parametrize("name", MEASURES)
+def test_attributes_side_by_side_have_the_values_that_each_has_alone(name):
+    X, y, frame = people(600)
+    decisions, age = X[:, 2] > 0, replace(AGE, reference=None)
+    groups = encode_groups(frame, X, [replace(RACE, focus=["black"]), SEX, age])
+    together, cohort = Measure(name, groups.comparisons), Cohort(y == 1, groups)
+
+    def alone(column, other=None, reference=None):
+        rows = frame[column].isin([other, reference]) if other else frame.index >= 0
+        codes = frame[column][rows] != (reference or "young")
+        return measure(name, y[rows], decisions[rows], codes, None, other and 0)
+
+    expected = [alone("race", each, "white") for each in ("asian", "black")]
+    expected += [alone("sex", "F", "M"), alone("age")]
+    assert together.values(cohort.tally(decisions)).tolist() == expected
+    assert together(cohort, decisions) == max(expected[1:3]) < expected[3]
+
+
+def test_a_group_above_its_reference_has_a_negative_contrast_and_no_shortfall():
+    tally = np.array([[[6, 4]], [[9, 1]], [[5, 5]]])
+    shortfall = Measure.between("shortfall", range(3), 0)
+    assert shortfall.signed(tally) == pytest.approx([0.3, -0.1])
+    assert shortfall.values(tally) == pytest.approx([0.3, 0])
+
+
+@pytest.mark.parametrize("name", MEASURES)
+def test_rows_without_an_outcome_count_only_where_none_is_needed(name):
+    X, y, frame = people(600)
+    decisions, booked = X[:, 0] > 0, X[:, 0] + X[:, 1] > 0
+    groups = encode_groups(frame.sex, X)
+    found = Measure.between(name, (0, 1), 1)
+    rows = booked if found.uses_truth else slice(None)
+    expected = measure(name, y[rows], decisions[rows], frame.sex[rows], None, 1)
+    cohort = Cohort((y == 1) & booked, groups, has_outcome=booked)
+    assert found(cohort, decisions) == expected

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from ldasearch.certificate import Certificate
+from ldasearch.certificate._figures import renamed
 from ldasearch.cli._problem._problem import Problem
 from ldasearch.cli._tables import name_key
 
@@ -35,12 +35,8 @@ def _renamed(
     column: Callable[[str], str],
     pos_label: str,
 ) -> Certificate:
-    def of_model(model: Any) -> Any:
-        groups = (replace(each, name=group(each.name)) for each in model.groups)
-        return replace(model, groups=tuple(groups))
-
     objective, winner, procedure = c.objective, c.winner, c.procedure
-    return replace(
+    c = replace(
         c,
         objective=replace(
             objective,
@@ -62,6 +58,5 @@ def _renamed(
         data=replace(
             c.data, sensitive_features=tuple(map(column, c.data.sensitive_features))
         ),
-        audit=c.audit
-        and replace(of_model(c.audit), baseline=of_model(c.audit.baseline)),
     )
+    return replace(c, audit=c.audit and renamed(c.objective, c.audit, group))

@@ -5,15 +5,29 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ldasearch.certificate._parts import Audit, GroupAudit, Interval, ModelAudit
+from ldasearch.certificate._figures import derive, reductions_asked
+from ldasearch.certificate._parts import Audit, Interval
+from ldasearch.certificate._parts._basis import (
+    MIN_CELL,
+    Basis,
+    FunctionBasis,
+    ModelBasis,
+    ShareBasis,
+)
 from ldasearch.certificate._protocol import derive_seed
-from ldasearch.disparity._cohort import Cohort, divide
-from ldasearch.disparity._first_format import compare, selection_rate_intervals
-from ldasearch.disparity._measures import Measure, impact_ratio
+from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._estimates import Estimates, as_tuples, defined, estimate
+from ldasearch.disparity._evidence import Evidence, gather
+from ldasearch.disparity._measures import CustomMeasure, Measure
+from ldasearch.disparity._paired import compare, reduction_interval
+from ldasearch.models._cutoff import find_cutoff
+from ldasearch.search._auditing._performance import Examined, compare_performance
+from ldasearch.search._auditing._swaps import count_pairs, count_swaps
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._plan import Plan
-from ldasearch.search._training._scoring import Evaluation, decide, evaluate, finite
+from ldasearch.search._training._scoring import Evaluation, decide, evaluate
 from ldasearch.search._training._seeding import one_thread
 
 
@@ -21,85 +35,129 @@ def audit(
     plan: Plan, rows: Dataset, chosen: Any, before: Evaluation, alpha: float, looks: int
 ) -> Audit:
     """Compare a model with the baseline's evaluation, at level `alpha`."""
-    cohort, after = rows.cohort, examine(chosen, rows, plan)
+    cohort, measure = rows.cohort, plan.measure
     seed = derive_seed(plan.seed, "bootstrap")
-    intervals = compare(
-        plan.measure, cohort, after.decisions, before.decisions, alpha, seed
+    with one_thread():
+        ours = Examined.of(examine(chosen, rows, plan), rows)
+        theirs = Examined.of(before, rows)
+        performance = compare_performance(ours, theirs, rows, plan.scorer, alpha, seed)
+
+    decisions = ours.decisions, theirs.decisions
+    by_outcome = isinstance(measure, Measure) and measure.uses_truth
+    counts = count_pairs(cohort, *decisions)
+    shares = _other_shares(cohort.share(theirs.decisions))
+    after, earlier = (
+        _read(each, cohort, measure, shares, by_outcome) for each in (ours, theirs)
     )
-    ours = _audit_model(plan, cohort, after, intervals.chosen, alpha)
-    theirs = _audit_model(plan, cohort, before, intervals.baseline, alpha)
-    reduction = None
-    if ours.disparity is not None and theirs.disparity is not None:
-        reduction = theirs.disparity - ours.disparity
-    return Audit(
-        **vars(ours),
-        baseline=theirs,
-        reduction=reduction,
-        reduction_interval=intervals.reduction,
+    reductions: tuple[Interval, ...] = ()
+    if isinstance(measure, CustomMeasure):
+        found = compare(measure, cohort, *decisions, alpha, seed)
+        reductions = (found.reduction,)
+        after = _with_function(after, measure, cohort, ours.decisions, found.chosen)
+        earlier = _with_function(
+            earlier, measure, cohort, theirs.decisions, found.baseline
+        )
+    elif not cohort.is_simple:
+        reductions = tuple(
+            reduction_interval(each, cohort, *decisions, level)
+            for each, level in reductions_asked(measure, alpha)
+        )
+
+    # Where the counts go by outcome, they tell what hiding a small cell would not.
+    swaps = count_swaps(cohort, *decisions, counts, 0 if by_outcome else MIN_CELL)
+    basis = Basis(
         n_rows=len(rows),
-        n_unknown=int(np.sum(cohort.groups.codes < 0)),
-        alpha=alpha,
-        exact=intervals.exact,
-        looks=looks,
+        n_no_outcome=len(cohort) - len(cohort.with_outcomes()),
+        n_unknown=cohort.groups.n_unknown,
+        unknown=as_tuples(np.sum(~cohort.groups.known, axis=0)),
+        counts=as_tuples(counts if by_outcome else counts.sum(axis=1, keepdims=True)),
+        chosen=after,
+        baseline=earlier,
+        reduction_intervals=reductions,
+        **performance._asdict(),
+        swaps=swaps[0],
+        swaps_by_group=swaps[1],
     )
+    return derive(plan.objective, cohort.groups.names, basis, alpha, looks)
 
 
 def examine(model: Any, rows: Dataset, plan: Plan) -> Evaluation:
     """Return a model's decisions on the audit set, and its score if it has one."""
+    if (weights := rows.cohort.weights) is not None and not weights.any():
+        raise ValueError(
+            f"sample_weight is zero for all {len(rows):,} rows of the audit set. Drop "
+            "the rows that have no weight, or raise audit_size."
+        )
     with one_thread():
-        with suppress(ValueError):  # Some scores are undefined on few rows.
+        # Some scores are undefined on few rows.
+        with suppress(ValueError, ZeroDivisionError):
             return evaluate(model, rows, plan.scorer)
         return Evaluation(model, decide(model, rows), np.nan)
 
 
-def _audit_model(
-    plan: Plan, cohort: Cohort, evaluation: Evaluation, interval: Interval, alpha: float
-) -> ModelAudit:
-    measure, decisions = plan.measure, evaluation.decisions
-    rates = cohort.selection_rates(decisions)
+def _read(
+    model: Examined,
+    cohort: Cohort,
+    measure: Measure | CustomMeasure,
+    shares: list[float],
+    by_outcome: bool,
+) -> ModelBasis:
+    decisions, scores, weights = model.decisions, model.scores, cohort.weights
+    evidence: tuple[Evidence, ...] = ()
+    if isinstance(measure, Measure) and not cohort.is_simple:
+        measures = (measure, *map(measure.only, range(len(measure.comparisons))))
+        evidence = tuple(gather(each, cohort, decisions) for each in measures)
+    estimates = estimate(cohort, decisions, scores, by_outcome=by_outcome)
+    return ModelBasis(
+        score=defined(model.score),
+        n_selected=int(
+            np.sum(decisions if weights is None else decisions[weights > 0])
+        ),
+        selection_rate=None if weights is None else cohort.share(decisions),
+        estimates=_without_personal_scores(estimates, cohort.count(decisions)),
+        evidence=evidence,
+        other_shares=()
+        if scores is None
+        else tuple(_at_share(share, scores, cohort) for share in shares),
+        function=None,
+    )
+
+
+def _without_personal_scores(estimates: Estimates, counts: NDArray[Any]) -> Estimates:
+    sizes = counts.sum(axis=(1, 2))
+    scores = enumerate(estimates.standard_scores)
+    kept = (score if sizes[code] >= MIN_CELL else None for code, score in scores)
+    return replace(estimates, standard_scores=tuple(kept))
+
+
+def _other_shares(centre: float) -> list[float]:
+    """Return round shares around the baseline's, the same for both models."""
+    rarer = min(centre, 1 - centre)
+    if not rarer:
+        return []
+    # The widest step of 1, 2 or 5 in some digit that stays well clear of 0 and 1.
+    power = 10 ** np.floor(np.log10(rarer / 3))
+    step = float(power * max(n for n in (1, 2, 5) if n == 1 or n * power <= rarer / 3))
+    return [round((round(centre / step) + move) * step, 12) for move in (-2, -1, 1, 2)]
+
+
+def _at_share(share: float, scores: NDArray[Any], cohort: Cohort) -> ShareBasis:
+    decisions = scores >= find_cutoff(scores, share, cohort.weights)
+    rates = tuple(map(defined, cohort.selection_rates(decisions)))
+    return ShareBasis(share, cohort.share(decisions), rates)
+
+
+def _with_function(
+    basis: ModelBasis,
+    measure: CustomMeasure,
+    cohort: Cohort,
+    decisions: NDArray[np.bool_],
+    interval: Interval,
+) -> ModelBasis:
     disparity = overall = measure(cohort, decisions)
-    if plan.objective.left_out:
-        present = {*measure.groups, *np.flatnonzero(~np.isnan(rates)).tolist()}
-        if isinstance(measure, Measure):
-            wider = Measure.between(measure.name, present, measure.reference)
-            overall = wider(cohort, decisions)
-        else:
-            overall = replace(measure, groups=tuple(sorted(present)))(cohort, decisions)
-    return ModelAudit(
-        score=finite(evaluation.score),
-        selection_rate=cohort.share(decisions),
-        groups=_audit_groups(plan, cohort, evaluation, alpha),
-        impact_ratio=finite(impact_ratio(rates, measure.groups, measure.reference)),
-        disparity=finite(disparity),
-        disparity_interval=interval,
-        disparity_all_groups=finite(overall),
-    )
-
-
-def _audit_groups(
-    plan: Plan, cohort: Cohort, evaluation: Evaluation, alpha: float
-) -> tuple[GroupAudit, ...]:
-    measure, decisions = plan.measure, evaluation.decisions
-    counts, tally = cohort.count(decisions), cohort.tally(decisions)
-    rates = cohort.selection_rates(decisions)
-    lower, upper = selection_rate_intervals(cohort, decisions, alpha)
-    top = measure.groups if measure.reference is None else [measure.reference]
-    ratios = divide(rates, rates[list(top)].max())
-    by_truth = divide(tally[:, :, 1], tally.sum(axis=2))
-    # In a tiny group these would tell a person's outcome, so they are not idly shown.
-    shown = isinstance(measure, Measure) and measure.uses_truth
-    return tuple(
-        GroupAudit(
-            name=name,
-            n_rows=int(counts[code].sum()),
-            n_selected=int(counts[code, :, 1].sum()),
-            selection_rate=finite(rates[code]),
-            selection_rate_interval=(float(lower[code]), float(upper[code])),
-            impact_ratio=finite(ratios[code]),
-            n_favourable=int(counts[code, 1].sum()) if shown else None,
-            n_favourable_selected=int(counts[code, 1, 1]) if shown else None,
-            true_positive_rate=finite(by_truth[code, 1]) if shown else None,
-            false_positive_rate=finite(by_truth[code, 0]) if shown else None,
-        )
-        for code, name in enumerate(cohort.groups.names)
-    )
+    seen = cohort.with_outcomes()
+    present = np.flatnonzero(seen.tally(seen.truth).sum(axis=(1, 2))).tolist()
+    if (wider := tuple(sorted({*measure.groups, *present}))) != measure.groups:
+        overall = replace(measure, groups=wider)(cohort, decisions)
+    function = FunctionBasis(defined(disparity), interval, defined(overall))
+    return replace(basis, function=function)

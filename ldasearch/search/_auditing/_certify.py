@@ -5,6 +5,7 @@ from datetime import date
 
 from ldasearch.certificate import Certificate
 from ldasearch.certificate._certificate import FORMAT
+from ldasearch.certificate._finding import assess
 from ldasearch.certificate._parts._context import Context
 from ldasearch.certificate._parts._settings import Settings
 from ldasearch.certificate._protocol import (
@@ -88,6 +89,7 @@ def certify_search(
         draws=draws,
         decisions=tuple(outcome.decisions for outcome in history.outcomes),
     )
+    certificate = replace(certificate, finding=assess(certificate).finding)
     weaknesses = list(weaknesses_of(certificate, run, audit_error))
     context = Context(
         date=date.today().isoformat(),
