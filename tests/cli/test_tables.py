@@ -227,6 +227,9 @@ def test_options_settle_what_a_file_leaves_open():
         (workbook(s=[["x", 1, 2], ["y", 3, 4]]), {"names": "a,b,c"}),
         ("a,b,c\nx,1,2,,\ny,3,4\n", {}),
         ("a,b,c\nx,1,2\na,b,c\ny,3,4\n", {}),
+        ("a,b,c\n,USD,%\nx,1,2\ny,3,4\n", {}),
+        ("a|b|c\n---|---|---\nx|1|2\ny|3|4\n", {}),
+        ("```csv\na,b,c\nx,1,2\ny,3,4\n```\n", {}),
         ("a,b,B,c\nx,1,1,2\ny,3, 3,4\n", {}),
         ("a,b,c\nx,1,2\ny,3,4\n\nConfidential\n", {}),
         ("a,b,c\nx,1,2\ny,3,4\n(2 rows affected)\n", {}),
@@ -340,6 +343,10 @@ def test_notes_say_what_was_skipped_merged_and_missing():
 
 def test_a_last_row_stays_if_its_word_is_a_label():
     assert len(read("credit,y\nAverage,1\nGood,2\nAverage,3\n")) == 3
+
+
+def test_a_rare_rating_above_a_total_stays():
+    assert len(read("credit,y\nGood,1\nPoor,0\nAverage,1\nTotal,2\n")) == 3
 
 
 def test_declared_markers_apply_to_one_column_or_all():

@@ -15,6 +15,9 @@ class Cells(NamedTuple):
     texts: pa.Array
     codes: NDArray[np.integer]
 
+    def at(self, row: int) -> str:
+        return self.texts[self.codes[row]].as_py()
+
     def take(self, rows: NDArray[np.integer]) -> "Cells":
         codes = self.codes[rows]
         is_used = np.bincount(codes, minlength=len(self.texts)) > 0

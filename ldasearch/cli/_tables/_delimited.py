@@ -39,8 +39,10 @@ def read_delimited(
     content: bytes, source: Source, expected: Collection[str], notes: list[str]
 ) -> Grid:
     content, encoding = as_utf8(content, source.encoding, notes)
-    n_breaks = content.count(b"\n")
-    check_shape(n_breaks, 1)
+    n_lines = content.count(b"\n") + (content[-1:] not in b"\r\n")
+    if b"\r" in content:
+        n_lines += content.count(b"\r") - content.count(b"\r\n")
+    check_shape(n_lines - 1, 1)
     by_name = {name: separator for separator, name in _SEPARATORS.items()}
     given = by_name.get(source.separator or "", source.separator)
     separator = given or _find_separator(content, source.names, expected)
@@ -53,7 +55,7 @@ def read_delimited(
     head = head_of(_rows(content, separator, checked=True))
     names, body = split_head(head, source.names, expected, "line", notes)
     width, start = max(len(names), usual_width(body)), body[0][0]
-    check_shape(n_breaks - start, width)
+    check_shape(n_lines - start + 1, width)
     try:
         columns, odd = _parse(content, separator, start, width)
     except pa.ArrowInvalid as error:
@@ -61,7 +63,7 @@ def read_delimited(
             pass  # It raises at an open quote, and knows the line.
         raise InputError(f"A line is longer than {_BLOCK_BYTES:,} bytes.") from error
     lines = np.arange(len(columns[0].codes)) + start
-    if b'"' in content and lines[-1] != _count_lines(content):
+    if lines[-1] != n_lines:
         rows = _rows(content, separator, checked=True)
         lines = np.array([line for line, _ in rows if line >= start])
 
@@ -73,7 +75,7 @@ def read_delimited(
     if not misfits.any():
         return grid
     row = int(misfits.argmax())
-    cells = odd.get(row) or [texts[codes[row]].as_py() for texts, codes in columns]
+    cells = odd.get(row) or [column.at(row) for column in columns]
     remedy = f"Put quotes around any value that holds {quoted(separator)}, and give "
     remedy += "every column a name."
     if len(cells) < len(names):
@@ -120,7 +122,7 @@ def _without_padding(content: bytes, separator: str) -> bytes:
     if separator == " ":
         spare = rb"(?<![^ \r\n]) +| +(?![^\r\n])"
         return re.sub(rb"(?<![^ \r\n])%b|%b" % (_QUOTED, spare), rb"\1", content)
-    if b'"' not in content or b' "' not in content:
+    if content.find(b' "', 0, content.rfind(b'"') + 1) < 0:
         return content
     opening = rb"(?<![^%b\r\n]) *" % re.escape(separator.encode())
     return re.sub(opening + _QUOTED, rb"\1", content)
@@ -144,7 +146,6 @@ def _parse(
     parsing.newlines_in_values, parsing.ignore_empty_lines = True, False
     as_text = pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
     table = pa.csv.read_csv(pa.BufferReader(content), reading, parsing, as_text)
-    check_shape(len(table) + len(odd), width)
     if not odd:
         return encode_all(table.columns), odd
 
@@ -152,11 +153,6 @@ def _parse(
     table = pa.concat_tables([table, pa.Table.from_pylist(fitted, table.schema)])
     order = np.isin(np.arange(len(table)), list(odd)).argsort(kind="stable").argsort()
     return [cells.take(order) for cells in encode_all(table.columns)], odd
-
-
-def _count_lines(content: bytes) -> int:
-    ends = content.count(b"\n") + content.count(b"\r") - content.count(b"\r\n")
-    return ends + (content[-1] not in b"\r\n")
 
 
 def _rows(content: bytes, separator: str, *, checked: bool = False) -> Iterator[Row]:

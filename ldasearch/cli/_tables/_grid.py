@@ -33,7 +33,7 @@ class Grid:
     lines: NDArray[np.int64]
     separator: str | None = None
     # The first line that does not fit, and why: an error, unless it is a footnote.
-    misfit: tuple[int, str] | None = None
+    misfit: tuple[float, str] = (math.inf, "")
 
     def rows_like(self, texts: Sequence[str], first: int = 0) -> NDArray[np.bool_]:
         """Which rows hold these texts, from column `first` on."""
