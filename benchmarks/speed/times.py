@@ -97,13 +97,13 @@ def overhead(case: Case, repeats: int) -> dict[str, float | str]:
     return {
         "draws": n_draws,
         "ms a fit": 1000 * np.median(bare) / (n_draws + 1),
-        "1 job ÷ bare loop": _with_range(serial / bare),
-        "2 jobs ÷ 1 job": _with_range(parallel / serial),
+        "1 job ÷ bare loop": with_range(serial / bare),
+        "2 jobs ÷ 1 job": with_range(parallel / serial),
         "2 jobs ÷ RandomizedSearchCV": np.median(parallel) / randomized,
     }
 
 
-def _with_range(ratios: np.ndarray) -> str:
+def with_range(ratios: np.ndarray) -> str:
     return "{:.2f} ({:.2f}–{:.2f})".format(*np.quantile(ratios, [0.5, 0, 1]))
 
 

@@ -130,17 +130,19 @@ FRAME = pd.DataFrame(
         "half": np.array([0.5, 2, np.nan], dtype="float32"),
         "job": pd.Categorical(["b", "a", None], categories=["a", "b", "unused"]),
         "flag": pd.array([True, False, None]),
+        "n": [1, 2, 3],
     },
     index=pd.RangeIndex(1001, 1004, name="loan_id"),
 )
 
 
-@pytest.mark.parametrize("unit", ["s", "us", "ns"])
-@pytest.mark.parametrize("index", [[], ["job"], ["month"]])
+@pytest.mark.parametrize(
+    ("unit", "index"), [("s", []), ("us", ["job", "count"]), ("ns", ["month"])]
+)
 def test_parquet_types_units_and_index_read_as_in_csv(unit, index):
     timed = ["moment", "zoned", "utc", "tenure"]
     frame = FRAME.assign(**{name: FRAME[name].dt.as_unit(unit) for name in timed})
-    frame = frame.set_index(index, append=True) if index else frame
+    frame = frame.set_index(index) if index else frame
     table, expected = read(frame.to_parquet()), read(frame.to_csv())
     assert list(table.columns) == list(expected.columns)
     for key, column in expected.columns.items():
@@ -151,6 +153,7 @@ def test_what_version_1_stored_sees_parquet_as_it_did():
     frame = FRAME[["tenure"]].astype("timedelta64[us]")
     table = read(frame.to_parquet(), **AS_RELEASED)
     assert cells(table) == {"tenure": ["43200000000000", "1728000000000", ""]}
+    assert "'tenure' counts 'us'" in " ".join(table.notes)
 
 
 def test_bytes_are_text_or_else_hexadecimal():

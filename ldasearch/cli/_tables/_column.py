@@ -206,16 +206,14 @@ class Column:
         self._refuse_flaw()
         readings, present = read_dates(self.texts), ~self._is_absent
         faults = {order: np.isnat(days) & present for order, days in readings.items()}
-        order = self.origin.source.date_order or min(
-            faults, key=lambda o: faults[o].sum()
-        )
+        given = self.origin.source.date_order
+        order: str = given or min(faults, key=lambda each: faults[each].sum())
         if faults[order].any():
             rest = "which is not a date like the others. Correct it, or add "
             rest += f"{option('--missing', self._first_text(faults[order]))}."
             raise self._doubt("dates", faults[order], rest)
         differ = (readings["dmy"] != readings["mdy"]) & present
-        is_open = not (self.origin.source.date_order or np.any([*faults.values()]))
-        if is_open and differ.any():
+        if not given and not np.any([*faults.values()]) and differ.any():
             rest = "which may have its day or month first. Add --date-order dmy or mdy."
             raise self._doubt("date_order", differ, rest)
         return np.where(present, readings[order], np.datetime64("NaT", "D"))[self.codes]
@@ -336,7 +334,7 @@ class Column:
         """The one unit of a column that holds nothing but numbers."""
         self._refuse_flaw()
         if self._is_word.any():
-            cells = counted(self._counts @ self._is_word, "such cell")
+            cells = counted(self._counts[self._is_word].sum(), "such cell")
             marker = option("--missing", self._first_text(self._is_word))
             raise self._doubt(
                 "words",
@@ -405,5 +403,5 @@ class Column:
         written = is_missing & (pc.binary_length(self.texts).to_numpy() > 0)
         if written.any():
             texts = listed(sorted(self.texts.filter(written).to_pylist()))
-            cells = counted(self._counts @ written, "cell")
+            cells = counted(self._counts[written].sum(), "cell")
             self._note(f"{texts} read as missing ({cells})")

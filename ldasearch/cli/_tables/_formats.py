@@ -31,23 +31,20 @@ def as_text(value: object, number_format: str = "General") -> str:
         return literal
     if re.fullmatch("00+", digits) and text.isdigit():
         text = text.zfill(len(digits))
+    text = unambiguous(text)
     # A closing comma shows thousands, and the unit beside it is theirs.
-    if not digits.endswith(",") and read_number(f"1 {literal}")[2]:
-        form = (
-            "{1}{0}" if literal in "$£" else "{0}{1}" if literal == "%" else "{0} {1}"
-        )
-        return form.format(unambiguous(text), literal)
-    return unambiguous(text)
+    if digits.endswith(",") or not read_number(f"1 {literal}")[2]:
+        return text
+    return literal + text if literal in "$£" else f"{text} {literal}".replace(" %", "%")
 
 
 @cache
 def _parts(number_format: str, section: int) -> tuple[str, str]:
     """The places for digits and the fixed text, for a positive, negative or zero."""
+    if re.search(r"\[[<=>]", number_format):
+        # Its sections go by conditions of its own, so none is sure to apply.
+        return "#", ""
     sections = number_format.split(";")
     form = sections[section] if section < len(sections) else sections[0]
     literal = "".join(map("".join, _LITERAL.findall(form))).strip("()- ")
-    digits = re.sub(r"[^\w#?.,%@]", "", _LITERAL.sub("", form))
-    if "[<" in number_format or "[>" in number_format or "[=" in number_format:
-        # Its sections go by conditions of its own, so none is sure to apply.
-        return "#", ""
-    return digits, literal
+    return re.sub(r"[^\w#?.,%@]", "", _LITERAL.sub("", form)), literal

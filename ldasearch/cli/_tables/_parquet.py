@@ -1,7 +1,8 @@
 """Parquet files, with each type written as the CSV of the same table has it."""
 
-import io
+import re
 import uuid
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from ldasearch.cli._tables._grid import Grid
 from ldasearch.cli._tables._limits import check_bytes, check_shape
 from ldasearch.cli._tables._numbers import EITHER_MARK
 from ldasearch.cli._tables._origin import Source
-from ldasearch.cli._wording import InputError, listed
+from ldasearch.cli._wording import InputError, listed, quoted
 
 
 def read_parquet(content: bytes, source: Source, notes: list[str]) -> Grid:
@@ -26,7 +27,13 @@ def read_parquet(content: bytes, source: Source, notes: list[str]) -> Grid:
         raise InputError(
             f"The Parquet file is damaged or incomplete ({error}). Get a new copy."
         ) from error
-    names = [name * (not name.startswith("__index_")) for name in table.column_names]
+    for field in table.schema:
+        if pa.types.is_duration(field.type) and not source.formats:
+            notes.append(
+                f"{quoted(field.name)} counts '{field.type.unit}'. The search did not "
+                "record its time unit, so check that it was the same."
+            )
+    names = ["" if "__index_level_" in name else name for name in table.column_names]
     return Grid(names, columns, np.arange(1, len(table) + 1))
 
 
@@ -39,9 +46,9 @@ def _read(content: bytes, source: Source, notes: list[str]) -> pa.Table:
 
     of_pandas = schema.pandas_metadata or {}
     spans = {
-        each["field_name"]: each["name"]
+        each.get("field_name"): each["numpy_type"]
         for each in of_pandas.get("columns", [])
-        if source.formats and str(each["numpy_type"]).startswith(("period", "interval"))
+        if source.formats and re.match("period|interval", str(each.get("numpy_type")))
     }
     kinds = {f.name: getattr(f.type, "storage_type", f.type) for f in schema}
     records = [name for name, kind in kinds.items() if pa.types.is_nested(kind)]
@@ -54,26 +61,21 @@ def _read(content: bytes, source: Source, notes: list[str]) -> pa.Table:
     for position, name in enumerate(table.column_names):
         if name in spans:
             # Only pandas knows what its periods and intervals stand for.
-            frame = pd.read_parquet(io.BytesIO(content), columns=[name])
-            values = (
-                frame[name]
-                if name in frame
-                else frame.index.get_level_values(spans[name])
-            )
-            texts = pa.array([None if pd.isna(v) else str(v) for v in values])
-            table = table.set_column(position, name, texts)
+            values = pd.api.types.pandas_dtype(spans[name]).__from_arrow__(table[name])
+            texts = [None if pd.isna(value) else str(value) for value in values]
+            table = table.set_column(position, name, pa.array(texts))
+    return _index_first(table, of_pandas) if source.layout else table
 
-    for index in reversed(of_pandas.get("index_columns", []) * source.layout):
-        if isinstance(index, dict):
-            # Consecutive numbers are stored as a rule, not as a column.
-            name, ids = (
-                index["name"],
-                range(index["start"], index["stop"], index["step"]),
-            )
-            if name and len(ids) == len(table) and str(name) not in names:
-                table = table.add_column(0, str(name), pa.array(ids))
-        elif index in names:
+
+def _index_first(table: pa.Table, of_pandas: dict[str, Any]) -> pa.Table:
+    for index in reversed(of_pandas.get("index_columns", [])):
+        if index in table.column_names:
             table = table.drop_columns(index).add_column(0, index, table[index])
+        elif isinstance(index, dict) and index["name"]:
+            # Consecutive numbers are stored as a rule, not as a column.
+            ids = range(index["start"], index["stop"], index["step"])
+            if len(ids) == len(table) and index["name"] not in table.column_names:
+                table = table.add_column(0, str(index["name"]), pa.array(ids))
     return table
 
 
@@ -108,7 +110,7 @@ def _as_text(values: pa.Array, is_uuid: bool, formats: bool) -> pa.Array:
     try:
         texts = values.cast(pa.large_string())
     except pa.ArrowInvalid:
-        texts = pa.array([(raw and raw.hex()) or None for raw in values.to_pylist()])
+        texts = pa.array([raw.hex() if raw else None for raw in values.to_pylist()])
     for pattern, replacement in rewritten.items():
         texts = pc.replace_substring_regex(texts, pattern, replacement)
     return texts
