@@ -2,9 +2,12 @@
 
 from typing import Literal
 
-Model = Literal["boosting", "forest", "logistic"]
-Rule = Literal["anytime", "iterated_log", "targeted", "adaptive", "population"]
+Model = Literal["boosting", "forest", "logistic", "lightgbm"]
+Rule = Literal[
+    "anytime", "iterated_log", "targeted", "adaptive", "population", "audited"
+]
 Scoring = Literal["accuracy", "balanced_accuracy", "roc_auc"]
 Disparity = Literal[
     "gap", "shortfall", "relative_gap", "equal_opportunity", "equalized_odds"
 ]
+MissingOutcome = Literal["drop", "measure"]

@@ -65,7 +65,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Exit.BROKEN_PIPE
     except InputError as error:
-        tell(f"Error: {error}")
+        for message in error.args:
+            tell(f"Error: {message}")
     except OSError as error:
         where = f": {quoted(error.filename, 500)}" if error.filename else ""
         tell(f"Error: {error.strerror or error}{where}")

@@ -1,18 +1,21 @@
 """Every command and option. Nothing slow is imported here, for the sake of --help."""
 
 import argparse
-import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any, NoReturn, get_args
 
 from ldasearch._version import __version__
-from ldasearch.cli._choices import Disparity, Model, Rule, Scoring
+from ldasearch.cli import _description as keys
+from ldasearch.cli._choices import Rule
+from ldasearch.cli._description import DEFAULTS, OPTIONS, flag
+from ldasearch.cli._values import AMOUNT, FRACTION, JOBS, NUMBER, SHARE
 from ldasearch.cli._wording import printable
 
 _EXIT_CODES = (
     "Exit codes: 0 done (and certified), 2 bad input, 3 not certified, 4 does not "
     "verify, 130 interrupted."
 )
+_DATA = "a CSV, TSV, Excel or Parquet file"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,6 +38,8 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary, add_options in [
         ("demo", "Search on the Adult census data, which is included.", _demo),
+        ("measure", "Compare the groups in decisions already made.", _measure),
+        ("init", "Read a table, and write a study file to check and run.", _init),
         ("search", "Search on a table; save a model, certificate and report.", _search),
         ("predict", "Decide on new rows with the model of a search.", _predict),
         ("verify", "Check a certificate, alone or against the data.", _verify),
@@ -49,30 +54,30 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _number(meaning: str, holds: Callable[[float], bool], kind: type = float) -> Any:
-    def convert(text: str) -> float:
-        try:
-            if math.isfinite(value := kind(text)) and holds(value):
-                return value
-        except (ValueError, OverflowError):
-            pass
-        raise argparse.ArgumentTypeError(f"must be {meaning}, got {text!r}")
+def _add(
+    group: Any, names: Iterable[str], *, always: bool = False, **overrides: Any
+) -> None:
+    """Add keys of a study as flags.
 
-    return convert
-
-
-_SHARE = _number("a number between 0 and 1, such as 0.01", lambda x: 0 < x < 1)
-_FRACTION = _number("a number from 0 to 1, such as 0.1", lambda x: 0 <= x <= 1)
-_AMOUNT = _number("a plain number above 0", lambda x: x > 0)
-_COUNT = _number("a whole number above 0", lambda x: x > 0, int)
-_SEED = _number("a whole number from 0 to 4294967295", lambda x: 0 <= x < 2**32, int)
-_JOBS = _number("a whole number above 0, or -1", lambda x: x > 0 or x == -1, int)
-
-
-def _repeated(group: Any, flag: str, metavar: str, text: str, **options: Any) -> None:
-    group.add_argument(
-        flag, metavar=metavar, help=text, action="append", default=[], **options
-    )
+    One that is not typed is left out of the result, so that a study file can give it,
+    unless it is `always` wanted.
+    """
+    for key in names:
+        option, default = OPTIONS[key], getattr(DEFAULTS, key)
+        is_list, text = isinstance(default, tuple), option.help
+        if isinstance(default, bool):
+            how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        else:
+            text += "" if is_list or default is None else f" (default: {default})"
+            how = {
+                "action": "append" if is_list else "store",
+                "metavar": option.metavar,
+                "type": option.convert,
+                "choices": option.choices,
+            }
+        how["default"] = ([] if is_list else default) if always else argparse.SUPPRESS
+        how["help"] = text.replace("%", "%%")
+        group.add_argument(flag(key), **how | overrides)
 
 
 def _demo(parser: argparse.ArgumentParser) -> None:
@@ -82,11 +87,73 @@ def _demo(parser: argparse.ArgumentParser) -> None:
     _running(parser)
 
 
-def _search(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s DATA --target COL --sensitive COL --out DIR [options]"
-    parser.add_argument(
-        "data", metavar="DATA", help="a CSV, TSV, Excel or Parquet file"
+def _measure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = (
+        "%(prog)s DATA --decision COL --sensitive COL... [options]\n"
+        "       %(prog)s --study FILE [options]"
     )
+    _table_or_study(parser)
+    parser.add_argument("--csv", action="store_true", help="print CSV")
+    parser.add_argument("--out", metavar="FILE", help="also write the CSV here")
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE")
+
+    group = parser.add_argument_group("who was selected")
+    group.add_argument("--decision", metavar="COL", help="the decisions that were made")
+    _add(group, ["positive"])
+    group.add_argument(
+        "--score",
+        metavar="COL",
+        help="the scores. Without --decision, those above the median are selected",
+    )
+    group.add_argument(
+        "--cutoff", metavar="X", type=NUMBER, help="or those with at least this score"
+    )
+    _add(group, ["selection_rate"], help="or this share, with the best scores")
+    _add(group, ["lower_is_better"])
+
+    group = parser.add_argument_group("groups and rows")
+    _side_by_side(group)
+    group.add_argument(
+        "--intersections",
+        action="store_true",
+        help="also compare every combination of the attributes",
+    )
+    group.add_argument(
+        "--min-share",
+        metavar="X",
+        type=FRACTION,
+        default=0.0,
+        help="with no --reference, groups are compared with the highest rate among "
+        "those that hold this share of the rows (default: 0)",
+    )
+    _add(group, ["where", "weight"])
+    _add(group, ["delta"], help="the chance that an interval misses (default: 0.05)")
+    _reading(parser, always=False)
+
+
+def _init(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s DATA --target COL --sensitive COL... --out FILE [options]"
+    parser.epilog = (
+        "A public HMDA file needs neither --target nor --sensitive. Unless a flag says "
+        "otherwise, the study is blind, with guided draws and the audited rule."
+    )
+    parser.add_argument("data", metavar="DATA", help=_DATA)
+    parser.add_argument(
+        "--out", metavar="FILE", default="study.toml", help="default: %(default)s"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE")
+    group = parser.add_argument_group("outcome and groups")
+    _add(group, keys.OUTCOME)
+    _side_by_side(group)
+    _procedure(parser)
+
+
+def _search(parser: argparse.ArgumentParser) -> None:
+    parser.usage = (
+        "%(prog)s --study FILE --out DIR [options]\n"
+        "       %(prog)s DATA --target COL --sensitive COL --out DIR [options]"
+    )
+    _table_or_study(parser)
     parser.add_argument(
         "--out",
         metavar="DIR",
@@ -94,15 +161,34 @@ def _search(parser: argparse.ArgumentParser) -> None:
         help="folder for the results; the same command again resumes from it",
     )
     _running(parser)
-    _outcome_and_groups(parser.add_argument_group("outcome and groups"))
-    _rows_and_features(
-        parser.add_argument_group(
-            "rows and features", "COLS is a list such as 'age,reason_*'."
-        )
+    _add(parser.add_argument_group("outcome and groups"), keys.OUTCOME + keys.GROUPS)
+    _procedure(parser)
+
+
+def _table_or_study(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", metavar="DATA", nargs="?", help=_DATA)
+    parser.add_argument(
+        "--study",
+        metavar="FILE",
+        help="a study file from `ldasearch init`; DATA and flags override it",
     )
-    _procedure(parser.add_argument_group("models"))
-    _stopping(parser.add_argument_group("stopping"))
-    _reading(parser)
+
+
+def _side_by_side(group: Any) -> None:
+    text = "the protected attributes, each measured by itself"
+    _add(group, ["sensitive"], action="extend", nargs="+", help=text)
+    _add(group, ["probabilities", "group", "reference"])
+
+
+def _procedure(parser: argparse.ArgumentParser) -> None:
+    _add(parser.add_argument_group("rows"), keys.ROWS)
+    lists = "COLS is a list such as 'age,reason_*'."
+    _add(parser.add_argument_group("features", lists), ("features", *keys.TYPES))
+    _add(parser.add_argument_group("models"), keys.MODELS + keys.BASELINE)
+    _add(parser.add_argument_group("what counts as better"), keys.AIMS)
+    _add(parser.add_argument_group("stopping"), keys.STOPPING)
+    _add(parser.add_argument_group("the report"), keys.REPORT)
+    _reading(parser, always=False)
 
 
 def _running(parser: argparse.ArgumentParser) -> None:
@@ -112,174 +198,24 @@ def _running(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs",
         metavar="N",
-        type=_JOBS,
+        type=JOBS,
         default=-1,
         help="models trained at once (default: one for each core)",
     )
 
 
-def _outcome_and_groups(group: Any) -> None:
-    group.add_argument(
-        "--target", metavar="COL", required=True, help="the outcome to predict"
-    )
-    group.add_argument(
-        "--positive",
-        metavar="VALUE",
-        help="the favourable outcome: approved, 1,2 or '>50000' (default: 1, yes or "
-        "true)",
-    )
-    _repeated(
-        group,
-        "--sensitive",
-        "COL",
-        "the protected attribute; repeat it to compare intersections",
-        required=True,
-    )
-    _repeated(
-        group,
-        "--group",
-        "'NAME: CONDITION'",
-        "name, merge or bin the values of a sensitive column: 'Black: race=3', "
-        "'Older: age>=62'. Rows in no group count as unknown",
-    )
-    group.add_argument(
-        "--reference", metavar="GROUP", help="compare every group with this one"
-    )
-
-
-def _rows_and_features(group: Any) -> None:
-    _where(group)
-    _repeated(group, "--features", "COLS", "use only these (default: all others)")
-    _repeated(group, "--drop", "COLS", "do not use these")
-    _repeated(group, "--category", "COLS", "these numbers are codes, not amounts")
-    _repeated(
-        group, "--number", "COLS", "these are amounts, though they look like codes"
-    )
-
-
-def _where(group: Any) -> None:
-    _repeated(
-        group,
-        "--where",
-        "CONDITION",
-        "use only rows such as 'status=1,3', 'status!=4' or 'age>=16'",
-    )
-
-
-def _procedure(group: Any) -> None:
-    def add(flag: str, text: str, **options: Any) -> None:
-        if options.get("default") is not None:
-            text += " (default: %(default)s)"
-        group.add_argument(flag, help=text, **options)
-
-    add("--model", "the kind of model", choices=get_args(Model), default="boosting")
-    add(
-        "--blind",
-        "never show the groups to training; try random sets of features instead",
-        action="store_true",
-    )
-    add(
-        "--disparity",
-        f"what to minimise: {', '.join(get_args(Disparity))}",
-        metavar="NAME",
-        choices=get_args(Disparity),
-        default="gap",
-    )
-    add("--scoring", "what to keep up", choices=get_args(Scoring), default="accuracy")
-    add(
-        "--tolerance",
-        "how far a model may score below the baseline",
-        metavar="X",
-        type=_FRACTION,
-        default=0.01,
-    )
-    add(
-        "--min-score", "the lowest score accepted, instead", metavar="X", type=_FRACTION
-    )
-    add(
-        "--selection-rate",
-        "the share that every model selects (default: the baseline's)",
-        metavar="X",
-        type=_SHARE,
-    )
-    add(
-        "--audit-size",
-        "the share of rows set aside for the audit",
-        metavar="X",
-        type=_FRACTION,
-        default=0.2,
-    )
-    add(
-        "--min-group-size",
-        "leave out groups with fewer validation rows",
-        metavar="N",
-        type=_COUNT,
-        default=30,
-    )
-    add("--seed", "repeats a search (default: a random one)", metavar="N", type=_SEED)
-
-
-def _stopping(group: Any) -> None:
-    group.add_argument(
-        "--gamma",
-        metavar="X",
-        type=_SHARE,
-        default=0.01,
-        help="stop once one more model is expected to lower the disparity by less "
-        "(default: %(default)s, one percentage point)",
-    )
-    _delta(group)
-    _rule(group, get_args(Rule), "anytime")
-    group.add_argument(
-        "--max-iter",
-        metavar="N",
-        type=_COUNT,
-        default=10_000,
-        help="give up after this many models (default: %(default)s)",
-    )
-    group.add_argument(
-        "--max-time", metavar="SECONDS", type=_AMOUNT, help="give up after this long"
-    )
-
-
-def _delta(group: Any) -> None:
-    group.add_argument(
-        "--delta",
-        metavar="X",
-        type=_SHARE,
-        default=0.05,
-        help="the chance that the bound is wrong (default: %(default)s)",
-    )
-
-
 def _rule(group: Any, rules: tuple[str, ...], default: str | None) -> None:
-    group.add_argument(
-        "--rule",
-        metavar="NAME",
-        choices=get_args(Rule),
-        default=default,
-        help=f"the stopping rule: {', '.join(rules)} (default: {default or 'each'})",
-    )
+    text = f"the stopping rule: {', '.join(rules)} (default: {default or 'each'})"
+    _add(group, ["rule"], default=default, help=text)
 
 
-def _reading(parser: argparse.ArgumentParser, *, markers: bool = True) -> None:
+def _reading(
+    parser: argparse.ArgumentParser, *, markers: bool = True, always: bool = True
+) -> None:
     group = parser.add_argument_group(
         "reading the table", "Needed only when a message asks for them."
     )
-    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
-    group.add_argument("--member", metavar="NAME", help="the file in a zip archive")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
-    group.add_argument(
-        "--decimal", choices=["point", "comma"], help="settles 1.234 and 1,234"
-    )
-    if markers:
-        _repeated(
-            group,
-            "--missing",
-            "[COL=]VALUE",
-            "this means that there is no value: N everywhere, or race=6,7",
-        )
-        _repeated(group, "--not-missing", "[COL=]VALUE", "this is a value: region=NA")
+    _add(group, keys.SOURCE + keys.MARKERS * markers, always=always)
 
 
 def _predict(parser: argparse.ArgumentParser) -> None:
@@ -311,11 +247,11 @@ def _certify(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--column", metavar="NAME", required=True, help="each draw's loss, from 0 to 1"
     )
-    _where(parser)
+    _add(parser, ["where"], always=True)
     parser.add_argument(
-        "--gamma", metavar="X", type=_SHARE, help="also say whether this one is met"
+        "--gamma", metavar="X", type=SHARE, help="also say whether this one is met"
     )
-    _delta(parser)
+    _add(parser, ["delta"], always=True)
     _rule(parser, ("anytime", "iterated_log", "adaptive"), "anytime")
     _reading(parser)
 
@@ -324,27 +260,27 @@ def _plan(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--gamma",
         metavar="X",
-        type=_SHARE,
+        type=SHARE,
         help="the smallest gain worth one more model (default: 0.01)",
     )
     parser.add_argument(
         "--cost-per-model",
         metavar="MONEY",
-        type=_AMOUNT,
+        type=AMOUNT,
         help="instead of --gamma: what one more accepted model costs",
     )
     parser.add_argument(
         "--value-per-point",
         metavar="MONEY",
-        type=_AMOUNT,
+        type=AMOUNT,
         help="and what one percentage point less of gap is worth",
     )
     parser.add_argument(
         "--gap",
         metavar="X",
-        type=_FRACTION,
+        type=FRACTION,
         default=1.0,
         help="a gap that the search is sure to reach, such as 0.08",
     )
-    _delta(parser)
+    _add(parser, ["delta"], always=True)
     _rule(parser, get_args(Rule), None)

@@ -9,6 +9,13 @@ from ldasearch.cli._wording import InputError
 _OPTIONS = {
     "audit_size": "--audit-size",
     "cost_per_model": "--cost-per-model",
+    "baseline_scores": "--baseline-scores",
+    "harm_tolerance": "--harm-tolerance",
+    "min_share": "--min-share",
+    "missing_outcome": "--missing-outcome",
+    "n_guided": "--n-guided",
+    "sample_weight": "--weight",
+    "validation_size": "--validation-size",
     "max_iter": "--max-iter",
     "max_time": "--max-time",
     "min_group_size": "--min-group-size",
@@ -32,7 +39,6 @@ _ADVICE = {
     r"Randomise something that matters:.*": "Try another --model, or more features.",
     r"(; see|\s*\() ?error_score='raise'( shows an error\))?": "",
     r"Use a scoring that": "Use a --scoring that",
-    r"( or |, )validation_size": "",
     r"gamma_from_costs": "`ldasearch plan`",
 }
 

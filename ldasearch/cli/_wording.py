@@ -11,7 +11,13 @@ _DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
 class InputError(ValueError):
-    """A mistake in a file or an option, worded for the person who can mend it."""
+    """A mistake in a file or an option, worded for the person who can mend it.
+
+    Several mistakes that were found together are an argument each.
+    """
+
+    def __str__(self) -> str:
+        return " ".join(map(str, self.args))
 
 
 def printable(text: str, *, keep: str = "") -> str:

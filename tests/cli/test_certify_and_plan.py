@@ -91,7 +91,7 @@ def test_a_bad_log_is_refused_by_line(certify_log, lines, options, message):
 
 def test_plan_gives_the_most_models_of_each_rule():
     limits = run("plan", "--gap", "0.08", "--json").json["max_models"]
-    assert (limits["anytime"], limits["targeted"], len(limits)) == (54, 24, 5)
+    assert (limits["anytime"], limits["targeted"], len(limits)) == (54, 24, 6)
 
 
 def test_plan_gives_gamma_from_money():

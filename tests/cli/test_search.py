@@ -36,7 +36,7 @@ def test_a_search_writes_its_files_and_no_pickle(folder):
     assert stated.objective.pos_label == "approved = Yes"
     assert stated.procedure.protected_features == ()
     assert stated.criteria.selection_rate == stated.criteria.baseline_selection_rate
-    assert "loans.csv" not in stated.to_json()
+    assert str(folder.parent) not in stated.to_json()
     assert "Métis" in (folder / "report.html").read_text(encoding="utf-8")
 
     draws = pd.read_csv(folder / "draws.csv")
@@ -213,6 +213,7 @@ def test_codes_become_outcomes_and_named_groups(coded, tmp_path):
         "reference_group": "White & Young",
         "left_out": [],
         "min_group_size": 5,
+        "attributes": [],
     }
     assert "Numbers (2): 'debt ratio', 'income'.\n" in ran.err
     assert run("verify", tmp_path, "--data", path, "--json").json["verified"]

@@ -117,7 +117,7 @@ def test_other_library_versions_are_named_as_a_possible_cause(forge, data):
         (lambda c: c.update(recipe=None), "made in Python"),
         (lambda c: c.update(recipe="[]"), "recipe is damaged"),
         (in_recipe('"logistic"', '"os.getcwd"'), "recipe is damaged"),
-        (in_recipe('"format_version": 1', '"format_version": 2'), "Upgrade ldasearch"),
+        (in_recipe('"format_version": 2', '"format_version": 3'), "Upgrade ldasearch"),
         (in_recipe('["group"]', "[]"), "names no column"),
         (in_recipe('"audit_size": 0.2', '"audit_size": 7'), "--audit-size must be"),
     ],

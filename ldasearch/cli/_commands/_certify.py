@@ -15,7 +15,7 @@ from ldasearch.stopping import certify
 
 
 def run(args: Namespace) -> Exit:
-    if args.rule in ("targeted", "population"):
+    if args.rule in ("targeted", "population", "audited"):
         need = "a gamma fixed beforehand" if args.rule == "targeted" else "an audit set"
         raise InputError(
             f"--rule {args.rule} needs {need}, which a log does not have. Use anytime, "

@@ -33,6 +33,8 @@ def run(args: Namespace) -> Exit:
         *(f"  {rule:<14}{limit:>10,}" for rule, limit in limits.items()),
         "Rejected models come on top.",
     ]
+    if "audited" in limits:
+        lines.append("The audited rule most often stops long before its worst case.")
     show("\n".join(lines))
     return Exit.OK
 

@@ -11,8 +11,7 @@ from ldasearch.cli._problem import (
     Recipe,
     as_searched,
     build_search,
-    pose,
-    read_cases,
+    recipe_problem,
 )
 from ldasearch.cli._rewording import refusals_as_input_errors
 from ldasearch.cli._tables import label_key
@@ -26,9 +25,9 @@ _LIBRARIES = ("scikit-learn", "numpy", "scipy")
 def repeat(certificate: Certificate, recipe_text: str, args: Namespace) -> list[str]:
     """What the data says against the certificate, in words."""
     recipe = Recipe.from_json(recipe_text)
-    rows = recipe.rows
-    with reported_table(args, [rows.target, *rows.sensitive]) as table:
-        problem = pose(read_cases(table, rows), recipe.features)
+    named, is_new = recipe.rows.named, not recipe.as_released
+    with reported_table(args, named, formats=is_new, layout=is_new) as table:
+        problem = recipe_problem(table, recipe)
     if problem.digest() != recipe.digest:
         return ["the data is not the data that was searched: its hash differs"]
 

@@ -1,25 +1,45 @@
-"""From a table and the options to what `LDASearchCV` is given."""
+"""From a table and a study to what `LDASearchCV` is given."""
 
-from ldasearch.cli._problem._features import Feature, choose_features, encode_new_rows
+from ldasearch.cli._problem._amending import amend
+from ldasearch.cli._problem._context import with_context
+from ldasearch.cli._problem._decisions import Decisions, Selection, read_decisions
+from ldasearch.cli._problem._doubts import Doubt, answer_all, read_or_refuse
+from ldasearch.cli._problem._features import Feature, encode_new_rows
+from ldasearch.cli._problem._groups import Grouping
+from ldasearch.cli._problem._hmda import Layout, hmda_layout
 from ldasearch.cli._problem._naming import as_searched, as_spelt
-from ldasearch.cli._problem._problem import Problem, pose, read_cases
+from ldasearch.cli._problem._problem import Problem, recipe_problem
 from ldasearch.cli._problem._procedure import build_search
-from ldasearch.cli._problem._recipe import Recipe, Rows, Settings
-from ldasearch.cli._problem._suspects import possible_codes, suspect_features
+from ldasearch.cli._problem._recipe import Recipe, Rows, Settings, part_of, upgraded
+from ldasearch.cli._problem._review import Review, review, rows_needed
+from ldasearch.cli._problem._vocabulary import is_usual_reference
 
 __all__ = [
+    "Decisions",
+    "Doubt",
     "Feature",
+    "Grouping",
+    "Layout",
     "Problem",
     "Recipe",
+    "Review",
     "Rows",
+    "Selection",
     "Settings",
+    "amend",
+    "answer_all",
     "as_searched",
     "as_spelt",
     "build_search",
-    "choose_features",
     "encode_new_rows",
-    "pose",
-    "possible_codes",
-    "read_cases",
-    "suspect_features",
+    "hmda_layout",
+    "is_usual_reference",
+    "part_of",
+    "read_decisions",
+    "read_or_refuse",
+    "recipe_problem",
+    "review",
+    "rows_needed",
+    "upgraded",
+    "with_context",
 ]

@@ -1,18 +1,17 @@
-"""Which columns are features, and how their cells become a model's numbers."""
+"""How the cells of a feature become a model's numbers."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ldasearch.cli._problem._free_text import free_text
+from ldasearch.cli._problem._kinds import is_mostly_distinct
 from ldasearch.cli._problem._recipe import Kind
 from ldasearch.cli._tables import Column, Mark, Numbers, Table
-from ldasearch.cli._wording import InputError, listed, quoted
-
-# With fewer, a draw's training rows may have none, which boosting refuses.
-_MIN_NUMBERS = 20
+from ldasearch.cli._wording import InputError, quoted
 
 Scale = Literal["percent", "fraction", "other"]
 
@@ -30,6 +29,8 @@ class Feature:
     mark: Mark | None
     missing: tuple[str, ...]
     not_missing: tuple[str, ...]
+    # Whether `categories` has only a hash of each key, which may be someone's name.
+    hashed: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,70 +43,11 @@ class Unseen:
     first_line: int
 
 
-def choose_features(
-    table: Table,
-    reserved: Collection[str],
-    *,
-    features: Sequence[str],
-    drop: Sequence[str],
-    category: Sequence[str],
-    number: Sequence[str],
-) -> dict[str, Kind]:
-    """The kind of each column to use, by its key. `reserved` columns never are."""
-    asked, dropped, categories, numbers = (
-        {column.key for column in table.select(names)}
-        for names in (features, drop, category, number)
-    )
-    if both := categories & numbers:
-        raise InputError(f"{listed(both)} is in both --category and --number.")
-    if barred := [table[key].name for key in reserved if key in asked]:
-        table.origin.note(f"Not features, though in --features: {listed(barred)}.")
-
-    kinds: dict[str, Kind] = {}
-    left_out: dict[str, list[str]] = {}
-    for key, column in table.columns.items():
-        if key in reserved or key in dropped or (features and key not in asked):
-            continue
-        is_numeric = key in numbers or (key not in categories and column.is_numeric())
-        flaw = _flaw(column, is_numeric, is_wanted=key in asked | categories)
-        if flaw:
-            left_out.setdefault(flaw, []).append(column.name)
-        else:
-            kinds[key] = "number" if is_numeric else "category"
-
-    for flaw, names in left_out.items():
-        table.origin.note(f"Not used, {flaw}: {listed(names, 30)}.")
-    if not kinds:
-        raise InputError(
-            "No column is left to learn from. Check --features and --drop: the "
-            "target and the sensitive columns are never features."
-        )
-    return dict(sorted(kinds.items()))
-
-
-def _flaw(column: Column, is_numeric: bool, is_wanted: bool) -> str | None:
-    if is_numeric:
-        values = column.numbers().values
-        if len(np.unique(values)) == 1:
-            return "with one value throughout"
-        if np.isfinite(values).sum() < min(_MIN_NUMBERS, len(values)):
-            return f"with fewer than {_MIN_NUMBERS} numbers"
-        return None
-    labels = column.labels()
-    if not labels.keys:
-        return "with no values"
-    if len(np.unique(labels.codes)) == 1:
-        return "with one value throughout"
-    if not is_wanted and len(labels.keys) > max(20, (labels.codes >= 0).sum() / 2):
-        return "as it looks like an id, a date or free text (--category would keep it)"
-    return None
-
-
 def learn_feature(column: Column, kind: Kind) -> tuple[Feature, NDArray[np.float64]]:
     """Describe a column, and give a model's view of it: numbers or category codes."""
     markers = tuple(sorted(column.missing)), tuple(sorted(column.not_missing))
-    if kind == "number":
-        numbers = column.numbers()
+    if kind != "category":
+        numbers = (column.midpoints() if kind == "bands" else column).numbers()
         feature = Feature(
             column.name, kind, (), numbers.unit, _scale(numbers), numbers.mark, *markers
         )
@@ -117,19 +59,29 @@ def learn_feature(column: Column, kind: Kind) -> tuple[Feature, NDArray[np.float
     return feature, np.where(labels.codes < 0, np.nan, labels.codes)
 
 
+def concealed(feature: Feature, column: Column) -> Feature:
+    """The feature as it may be stored: with no name, id or remark in plain text."""
+    if feature.kind == "category" and (is_mostly_distinct(column) or free_text(column)):
+        hashes = tuple(map(_hash, feature.categories))
+        return replace(feature, categories=hashes, hashed=True)
+    return feature
+
+
 def encode_new_rows(
     table: Table, feature: Feature
 ) -> tuple[NDArray[np.float64], Unseen | None]:
     """Read a column as the search read it. An unseen category counts as missing."""
     column = table[feature.name].declare(feature.missing, feature.not_missing)
-    if feature.kind == "number":
+    if feature.kind != "category":
+        column = column.midpoints() if feature.kind == "bands" else column
         numbers = column.numbers(feature.mark)
         _check_unit(column, numbers, feature)
         return numbers.values, None
 
     labels = column.labels()
     position = {key: code for code, key in enumerate(feature.categories)}
-    codes = np.array([*(position.get(key, np.nan) for key in labels.keys), np.nan])
+    keys = map(_hash, labels.keys) if feature.hashed else labels.keys
+    codes = np.array([*(position.get(key, np.nan) for key in keys), np.nan])
     values = codes[labels.codes]
     rows = np.isnan(values) & (labels.codes >= 0)
     if not rows.any():
@@ -138,6 +90,10 @@ def encode_new_rows(
     return values, Unseen(
         column.name, spellings, int(rows.sum()), int(column.lines[rows][0])
     )
+
+
+def _hash(key: str) -> str:
+    return hashlib.sha256(key.encode()).hexdigest()[:16]
 
 
 def _scale(numbers: Numbers) -> Scale:

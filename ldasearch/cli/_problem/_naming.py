@@ -35,7 +35,14 @@ def _renamed(
     column: Callable[[str], str],
     pos_label: str,
 ) -> Certificate:
+    # Attributes side by side were searched under their own spellings.
+    group, source = (str, str) if c.objective.attributes else (group, column)
+
     objective, winner, procedure = c.objective, c.winner, c.procedure
+    report = c.feature_effects
+    if report is not None:
+        effects = (replace(each, name=column(each.name)) for each in report.effects)
+        report = replace(report, effects=tuple(effects))
     c = replace(
         c,
         objective=replace(
@@ -56,7 +63,9 @@ def _renamed(
             protected_features=tuple(map(column, procedure.protected_features)),
         ),
         data=replace(
-            c.data, sensitive_features=tuple(map(column, c.data.sensitive_features))
+            c.data, sensitive_features=tuple(map(source, c.data.sensitive_features))
         ),
+        feature_effects=report,
+        context=replace(c.context, features=tuple(map(column, c.context.features))),
     )
     return replace(c, audit=c.audit and renamed(c.objective, c.audit, group))

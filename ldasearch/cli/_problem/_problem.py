@@ -1,127 +1,149 @@
 """The arrays that a search is fitted on.
 
 They hold keys, never spellings, and the features come in one order, so that every
-way of saving a table gives the same arrays, hash and draws.
+way of saving a table gives the same arrays, hash and draws. Attributes side by side
+do keep their spellings, which the recipe records.
 """
 
 import hashlib
 import json
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ldasearch.cli._problem._features import Feature, learn_feature
-from ldasearch.cli._problem._groups import AND, read_groups
-from ldasearch.cli._problem._outcome import Outcome, read_outcome
-from ldasearch.cli._problem._recipe import Kind, Rows
-from ldasearch.cli._tables import Condition, Labels, Table, keep_where
-from ldasearch.cli._wording import InputError, counted, listed, quoted
+from ldasearch.cli._description import Texts
+from ldasearch.cli._problem._cases import Cases, read_cases
+from ldasearch.cli._problem._comparisons import SideBySide
+from ldasearch.cli._problem._features import Feature, concealed, learn_feature
+from ldasearch.cli._problem._outcome import Outcome
+from ldasearch.cli._problem._recipe import Kind, Recipe
+from ldasearch.cli._tables import Table
+from ldasearch.cli._wording import listed
 
-
-@dataclass(frozen=True)
-class Cases:
-    """The rows in use, with their outcomes and their groups by sensitive column."""
-
-    table: Table
-    target: str
-    outcome: Outcome
-    groups: dict[str, Labels]
-
-    @property
-    def reserved(self) -> list[str]:
-        """The keys of the columns that are never features."""
-        return [self.target, *self.groups]
+_ROWS_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)
 class Problem:
+    cases: Cases
     X: pd.DataFrame
-    y: NDArray[np.int_]
     sensitive: pd.DataFrame
-    # In the order of the columns of X.
+    # None for the intersections of the sensitive columns.
+    side_by_side: SideBySide | None
+    # Both in the order of the columns of X. A feature may conceal its categories.
     features: tuple[Feature, ...]
-    outcome: Outcome
-    # The file's spelling of each key.
-    group_names: dict[str, str]
-    column_names: dict[str, str]
+    categories: tuple[Texts, ...]
+    as_released: bool
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.cases.outcome
+
+    @property
+    def y(self) -> NDArray[Any]:
+        codes = self.outcome.codes
+        return np.where(codes < 0, np.nan, codes) if (codes < 0).any() else codes
+
+    @property
+    def fit_params(self) -> dict[str, Any]:
+        """The keywords of `LDASearchCV.fit`."""
+        return {"sensitive_features": self.sensitive} | self._row_values()
+
+    @property
+    def group_names(self) -> dict[str, str]:
+        """The file's spelling of each group, by the name that the search knows."""
+        if self.side_by_side is not None:
+            return {name: name for name in self.side_by_side.group_names()}
+        labels = self.cases.groupings[0].labels
+        return dict(zip(labels.keys, labels.spellings, strict=True))
+
+    @property
+    def column_names(self) -> dict[str, str]:
+        return {key: column.name for key, column in self.cases.table.columns.items()}
 
     def digest(self) -> str:
         """A SHA-256 of the arrays, and of the categories that their codes stand for."""
         sha = hashlib.sha256(json.dumps([*self.X, *self.sensitive]).encode())
-        sha.update(json.dumps([(f.kind, f.categories) for f in self.features]).encode())
-        sha.update(self.X.fillna(np.inf).to_numpy("<f8").tobytes())
-        sha.update(self.y.astype("u1").tobytes())
+        kinds = (feature.kind for feature in self.features)
+        sha.update(json.dumps(list(zip(kinds, self.categories, strict=True))).encode())
+        X = self.X.to_numpy("<f8")
+        for start in range(0, len(X), _ROWS_AT_ONCE):
+            sha.update(_bytes(X[start : start + _ROWS_AT_ONCE]))
+        sha.update(self.outcome.codes.astype("u1").tobytes())
         for _, groups in self.sensitive.items():
-            sha.update(json.dumps(list(groups.cat.categories)).encode())
-            sha.update(groups.cat.codes.to_numpy("<i4").tobytes())
+            if isinstance(groups.dtype, pd.CategoricalDtype):
+                sha.update(json.dumps(list(groups.cat.categories)).encode())
+                sha.update(groups.cat.codes.to_numpy("<i4").tobytes())
+            else:
+                sha.update(_bytes(groups.to_numpy()))
+        extras = self._row_values() | {"held out": self.cases.is_held_out}
+        for name, values in extras.items():
+            if values is not None:
+                sha.update(name.encode() + _bytes(values))
         return sha.hexdigest()
 
-
-def read_cases(table: Table, rows: Rows) -> Cases:
-    table = table.declare(rows.missing, rows.not_missing)
-    target = table[rows.target]
-    if any(column.key == target.key for column in table.select(rows.sensitive)):
-        raise InputError(f"{quoted(target.name)} is both --target and --sensitive.")
-
-    is_filtered = any(
-        Condition.parse(text, table).column.key == target.key for text in rows.where
-    )
-    table = keep_where(table, rows.where)
-    outcome = read_outcome(table[target.key], rows.positive, is_filtered)
-    is_known = outcome.codes >= 0
-    table = table.keep(is_known, f"with no {quoted(target.name)}")
-    outcome = Outcome(outcome.codes[is_known], outcome.labels, outcome.description)
-    table.origin.note(
-        f"Favourable outcome: {outcome.description}, in {outcome.codes.sum():,} of "
-        f"{counted(len(table), 'row')}."
-    )
-    groups = read_groups(table, rows.sensitive, rows.group)
-    for key, labels in groups.items():
-        table.origin.note(_count_groups(table[key].name, labels))
-    return Cases(table, target.key, outcome, groups)
+    def _row_values(self) -> dict[str, Any]:
+        values = {
+            "sample_weight": self.cases.weights,
+            "groups": self.cases.people,
+            "baseline_scores": self.cases.baseline,
+        }
+        return {name: each for name, each in values.items() if each is not None}
 
 
-def pose(cases: Cases, kinds: dict[str, Kind]) -> Problem:
+def recipe_problem(table: Table, recipe: Recipe) -> Problem:
+    """The problem of an earlier search, if this is its table."""
+    cases = read_cases(table, recipe.rows)
+    return pose(cases, recipe.features, recipe.spellings, recipe.as_released)
+
+
+def pose(
+    cases: Cases,
+    kinds: dict[str, Kind],
+    spellings: Texts = (),
+    as_released: bool = False,
+) -> Problem:
     table = cases.table
     # Categories first, so that a step that recodes them leaves them in place.
     keys = sorted(kinds, key=lambda key: (kinds[key] != "category", key))
-    learnt = {key: learn_feature(table[key], kinds[key]) for key in keys}
-    for kind, title in [("number", "Numbers"), ("category", "Categories")]:
+    # Filled column by column, so that a large table is held once and not twice.
+    X, features = np.empty((len(table), len(keys)), order="F"), []
+    for position, key in enumerate(keys):
+        feature, X[:, position] = learn_feature(table[key], kinds[key])
+        features.append(feature)
+    for kind, title in [
+        ("number", "Numbers"),
+        ("bands", "Ranges, each read as its middle"),
+        ("category", "Categories"),
+    ]:
         if names := [table[key].name for key in keys if kinds[key] == kind]:
             table.origin.note(f"{title} ({len(names)}): {listed(names, 50)}.")
 
-    sensitive = {
-        key: pd.Categorical.from_codes(labels.codes, labels.keys)
-        for key, labels in cases.groups.items()
-    }
+    if cases.rows.has_attributes:
+        side_by_side = SideBySide(cases.groupings, spellings)
+        sensitive = side_by_side.frame()
+    else:
+        side_by_side = None
+        sensitive = pd.DataFrame(
+            {
+                key: pd.Categorical.from_codes(labels.codes, labels.keys)
+                for key, labels in cases.groupings[0].parts.items()
+            }
+        )
     return Problem(
-        X=pd.DataFrame({key: values for key, (_, values) in learnt.items()}),
-        y=cases.outcome.codes,
-        sensitive=pd.DataFrame(sensitive),
-        features=tuple(feature for feature, _ in learnt.values()),
-        outcome=cases.outcome,
-        group_names=_group_names(list(cases.groups.values())),
-        column_names={key: column.name for key, column in table.columns.items()},
+        cases,
+        pd.DataFrame(X, columns=keys, copy=False),
+        sensitive,
+        side_by_side,
+        features=tuple(concealed(each, table[each.name]) for each in features),
+        categories=tuple(each.categories for each in features),
+        as_released=as_released,
     )
 
 
-def _count_groups(name: str, labels: Labels) -> str:
-    unknown, *counts = np.bincount(labels.codes + 1)
-    parts = [
-        f"{quoted(spelling)} {count:,}"
-        for spelling, count in zip(labels.spellings, counts, strict=True)
-    ]
-    parts += [f"unknown {unknown:,}"] if unknown else []
-    return f"Groups in {quoted(name)}: {', '.join(parts)}."
-
-
-def _group_names(columns: list[Labels]) -> dict[str, str]:
-    codes = np.column_stack([labels.codes for labels in columns])
-    names = {}
-    for cell in np.unique(codes[(codes >= 0).all(axis=1)], axis=0):
-        parts = list(zip(columns, cell, strict=True))
-        key = AND.join(labels.keys[code] for labels, code in parts)
-        names[key] = AND.join(labels.spellings[code] for labels, code in parts)
-    return names
+def _bytes(values: NDArray[Any]) -> bytes:
+    """A NaN has many forms, so infinity stands for it."""
+    return np.where(np.isnan(values), np.inf, values).astype("<f8").tobytes()

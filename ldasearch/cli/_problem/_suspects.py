@@ -1,98 +1,169 @@
-"""Features that a person should look at: ids, protected attributes and leaks."""
+"""Features that a person should look at. Only the user knows what a column is."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ldasearch.cli._problem._cases import Cases
+from ldasearch.cli._problem._doubts import Doubt
+from ldasearch.cli._problem._features import Feature
+from ldasearch.cli._problem._giveaways import Cells, cells_of, groups_given_away, leak
+from ldasearch.cli._problem._groups import Grouping
 from ldasearch.cli._problem._problem import Problem
-from ldasearch.cli._wording import option, quoted
+from ldasearch.cli._problem._vocabulary import (
+    group_labels,
+    names_a_code,
+    names_an_amount,
+    protected_class,
+    words,
+)
+from ldasearch.cli._tables import Labels
+from ldasearch.cli._wording import listed, option, quoted
 
 _ID_WORDS = {"id", "index", "key", "no", "nr", "row", "ssn", "unnamed"}
-_PROTECTED_WORDS = {"ethnicity", "gender", "race", "religion", "sex"}
-_N_BINS = 50
+_PERSON_ID = re.compile(
+    r"(applicant|borrower|candidate|client|cust|customer|employee|household|member|"
+    r"patient|person|student|user) ?(id|key|no|nr|number)|ssn"
+)
+_WEIGHT = re.compile(r"(sampl\w+|survey|person|final) (weight|wgt|wt)|\w*wgtp?|perwt")
+# Enough to see any of these patterns, and quick however long the table is.
+_MAX_ROWS = 50_000
+_FEW_CODES, _MANY_CODES = 20, 250
 
 
-def suspect_features(problem: Problem) -> Iterator[str]:
-    """Yield warnings. They change nothing: only the user knows what a column is."""
-    for feature, (_, column) in zip(problem.features, problem.X.items(), strict=True):
-        values, is_number = column.to_numpy(), feature.kind == "number"
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", feature.name)
-        words = set(re.findall("[a-z]+", spaced.casefold()))
-        if is_number and _is_id(values, words):
-            doubt = "looks like an id or a row number. If it is"
-        elif leak := _leak(values, problem.y, is_number):
-            doubt = (
-                f"may give the target away: {leak}. If it is known only after the "
-                "decision"
+def suspect_features(problem: Problem, settled: Collection[str]) -> Iterator[Doubt]:
+    """At most one doubt for each feature. Those in `settled` have a stated kind."""
+    cases, n_rows = problem.cases, len(problem.X)
+    rows = np.arange(n_rows)
+    if n_rows > _MAX_ROWS:
+        rows = np.sort(np.random.RandomState(0).permutation(n_rows)[:_MAX_ROWS])
+    y, amounts = cases.outcome.codes[rows], []
+    for feature, (key, column) in zip(problem.features, problem.X.items(), strict=True):
+        name, values = feature.name, column.to_numpy()[rows]
+        cells, is_binned = cells_of(values, feature.kind != "category")
+        if feature.kind == "number" and _is_id(values, name, n_rows):
+            found = "looks like an id or a row number.", "it is"
+        elif key not in settled and cases.table[key].content == "dates":
+            found = "holds dates, and new rows will all have later ones.", "so"
+        elif how := leak(cells[y >= 0], is_binned, np.isnan(values[y >= 0]), y[y >= 0]):
+            found = (
+                f"may give the target away: {how}.",
+                "it is known only after the decision",
             )
-        elif words & _PROTECTED_WORDS:
-            doubt = "is a feature, and its name suggests a protected attribute. If so"
+        elif text := _protected(feature, cases.groupings, cells, rows):
+            found = text, "you may not use it"
+        elif _WEIGHT.fullmatch(" ".join(words(name))):
+            found = (
+                "looks like a sampling weight, which --weight takes.",
+                "it is unwanted",
+            )
         else:
+            if feature.kind == "number" and key not in settled:
+                n_codes = _count_codes(values)
+                amounts += [name] if 2 < n_codes <= _FEW_CODES else []
+                yield from _codes(name, n_codes)
             continue
-        yield f"{quoted(feature.name)} {doubt}, add {option('--drop', feature.name)}."
+        advice = f"If {found[1]}, add {option('--drop', name)}."
+        yield Doubt(name, f"{quoted(name)} {found[0]}", advice, {"drop": (name,)})
+    if amounts:
+        cases.table.origin.note(
+            f"Read as amounts: {listed(amounts, 30)}. If any holds codes, name it in "
+            "--category."
+        )
 
 
-def possible_codes(problem: Problem) -> list[str]:
-    """The features read as amounts that have only a few whole numbers."""
-    names = []
-    for feature, (_, column) in zip(problem.features, problem.X.items(), strict=True):
-        distinct = column.dropna().unique()
-        is_few = 2 < len(distinct) <= 20 and (distinct % 1 == 0).all()
-        if feature.kind == "number" and is_few:
-            names.append(feature.name)
-    return names
+def suspect_people(cases: Cases) -> Iterator[Doubt]:
+    """An id that repeats, which would put one person in training and in the audit."""
+    for key, column in cases.table.columns.items():
+        if key in cases.roles or not _PERSON_ID.fullmatch(" ".join(words(column.name))):
+            continue
+        if cases.people is not None or not 50 <= column.n_labels < len(cases.table):
+            continue
+        n_filled = (column.labels().codes >= 0).sum()
+        if column.n_labels < 0.95 * n_filled:
+            yield Doubt(
+                column.name,
+                f"{quoted(column.name)} has {column.n_labels:,} values in {n_filled:,} "
+                "rows, so a person may be both trained on and audited.",
+                f"To keep each on one side, add {option('--person', column.name)}.",
+                {"person": column.name},
+            )
+            return
 
 
-def _is_id(values: NDArray[np.float64], words: set[str]) -> bool:
-    distinct = np.unique(values)
-    if len(distinct) < max(20, len(values) / 2) or (distinct % 1 != 0).any():
+def _protected(
+    feature: Feature, groupings: list[Grouping], cells: Cells, rows: Cells
+) -> str | None:
+    """How a feature is, or stands for, a protected attribute."""
+    spaced = f" {' '.join(words(feature.name))} "
+    for grouping in groupings:
+        for labels in _each_part(grouping):
+            if codes := groups_given_away(cells, labels.codes[rows]):
+                names = [labels.spellings[code] for code in codes]
+                return (
+                    f"is a feature, and all but fixes who is in {listed(names, 3)}, "
+                    f"of {quoted(grouping.attribute.name)}."
+                )
+    if meaning := protected_class(feature.name):
+        return f"is a feature, and its name suggests a protected attribute: {meaning}."
+    for labels in (part for each in groupings for part in _each_part(each)):
+        for name in labels.spellings:
+            text = " ".join(words(name))
+            is_telling = len(text) > 3 and text not in (
+                "other",
+                "true",
+                "false",
+                "joint",
+            )
+            if is_telling and not text.isdecimal() and f" {text} " in spaced:
+                return f"is a feature, and is named for the group {quoted(name)}."
+    named = group_labels(feature.categories)
+    # One colour among others is paint, and one word among many is chance.
+    if len(named) >= 2 and not {"red", "blue", "silver"} & set(feature.categories):
+        return (
+            f"is a feature, and its values name protected groups: {listed(named, 3)}."
+        )
+    return None
+
+
+def _each_part(grouping: Grouping) -> list[Labels]:
+    return list(grouping.parts.values()) or [grouping.labels]
+
+
+def _count_codes(values: NDArray[np.float64]) -> int:
+    """The number of distinct values, or 0 unless all are whole."""
+    values = values[~np.isnan(values)]
+    return 0 if (values % 1).any() else len(np.unique(values))
+
+
+def _codes(name: str, n_codes: int) -> Iterator[Doubt]:
+    if n_codes > 2 and names_a_code(name, surely=n_codes > _FEW_CODES):
+        reason = "its name suggests codes"
+    elif 2 < n_codes <= _FEW_CODES and not names_an_amount(name):
+        reason = f"it has only {n_codes} whole numbers, as codes do"
+    else:
+        return
+    yield Doubt(
+        name,
+        f"{quoted(name)} is read as amounts, but {reason}.",
+        f"If these are codes, add {option('--category', name)}; if not, "
+        f"{option('--number', name)}.",
+        {"category" if n_codes <= _MANY_CODES else "drop": (name,)},
+    )
+
+
+def _is_id(values: NDArray[np.float64], name: str, n_rows: int) -> bool:
+    if (values % 1 != 0).any():
         return False
-    if words & _ID_WORDS:
+    distinct = np.unique(values)
+    if len(distinct) < max(20, len(values) / 2):
+        return False
+    if _ID_WORDS.intersection(words(name)):
         return True
-    is_dense = distinct[-1] - distinct[0] < 3 * len(values)
+    is_dense = distinct[-1] - distinct[0] < 3 * n_rows
     is_sorted = (np.diff(values) > 0).all()
     # Amounts differ in size; account numbers all have the same many digits.
     is_long = distinct[0] >= 1e6 and distinct[-1] < 10 * distinct[0]
     return len(distinct) == len(values) and bool(is_dense or is_sorted or is_long)
-
-
-def _leak(
-    values: NDArray[np.float64], y: NDArray[np.int_], is_number: bool
-) -> str | None:
-    distinct, cells = np.unique(values, return_inverse=True)
-    is_binned = is_number and len(distinct) > _N_BINS
-    if is_binned:
-        edges = np.nanquantile(values, np.linspace(0, 1, _N_BINS + 1)[1:-1])
-        cells = np.where(np.isnan(values), _N_BINS, np.searchsorted(edges, values))
-    if _predicts(cells, y):
-        return "alone, it predicts almost every outcome"
-    if n_rows := _settled(np.isnan(values).astype(np.intp), y, share=0.01):
-        return f"whether it is filled in settles the outcome of {n_rows:,} rows"
-    # The far end of an honest score has one outcome too, so bins do not count.
-    if not is_binned and (n_rows := _settled(cells, y, share=0.25)):
-        return f"some of its values settle the outcome of {n_rows:,} rows"
-    return None
-
-
-def _tally(cells: NDArray[np.intp], y: NDArray[np.int_], size: int) -> NDArray[np.intp]:
-    return np.bincount(2 * cells + y, minlength=2 * size).reshape(size, 2)
-
-
-def _predicts(cells: NDArray[np.intp], y: NDArray[np.int_]) -> bool:
-    """Whether a rule from the even rows gets 95% of each outcome in the odd ones."""
-    size = cells.max() + 1
-    even, odd = _tally(cells[::2], y[::2], size), _tally(cells[1::2], y[1::2], size)
-    rule = (even * even.sum(axis=0)[::-1]).argmax(axis=1)
-    hits = np.array([odd[rule == outcome, outcome].sum() for outcome in (0, 1)])
-    return bool((hits > 0.95 * odd.sum(axis=0)).all())
-
-
-def _settled(cells: NDArray[np.intp], y: NDArray[np.int_], share: float) -> int:
-    """The rows in cells with one outcome, beyond chance, if they are `share` of it."""
-    tally = _tally(cells, y, cells.max() + 1)
-    totals = tally.sum(axis=0)
-    is_settled = (tally[:, ::-1] == 0) & ((totals / len(y)) ** tally < 1e-9)
-    settled = (tally * is_settled).sum(axis=0)
-    return int(settled.sum()) if (settled >= share * totals).any() else 0

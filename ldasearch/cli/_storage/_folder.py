@@ -9,16 +9,17 @@ from functools import partial
 from pathlib import Path
 
 from ldasearch._storing import Format, locked, write_files
-from ldasearch.cli._problem import Settings
+from ldasearch.cli._description import flag
+from ldasearch.cli._problem import Settings, upgraded
 from ldasearch.cli._wording import InputError, quoted
 
 CERTIFICATE, REPORT, DRAWS = "certificate.json", "report.html", "draws.csv"
 CARD, ARRAYS, ESTIMATOR = "model.json", "model.npz", "model.skops"
-CHECKPOINT = "checkpoint"
+CHECKPOINT, STUDY = "checkpoint", "study.toml"
 
 _RESULTS = (CERTIFICATE, REPORT, DRAWS, CARD, ARRAYS, ESTIMATOR)
 _OWNER, _SET_ASIDE = "options.json", ".checkpoint.replaced"
-_FORMAT = Format(_OWNER, 1, error=InputError)
+_FORMAT = Format(_OWNER, 2, error=InputError)
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,17 @@ class Owner:
     data: str
     settings: Settings
     seed: int | None
+    # The reference and the focus of each attribute, side by side.
+    comparisons: tuple[str, ...] = ()
+    # Whether the table is read as format version 1 read it.
+    as_released: bool = False
 
     def differences(self, other: "Owner") -> list[str]:
         ours, theirs = asdict(self.settings), asdict(other.settings)
         found = ["the rows or columns used"] if self.data != other.data else []
-        found += [f"--{k.replace('_', '-')}" for k in ours if ours[k] != theirs[k]]
+        found += [flag(key) for key in ours if ours[key] != theirs[key]]
+        if self.comparisons != other.comparisons and not found:
+            found += ["the reference or the focus of an attribute"]
         return found + (["--seed"] if self.seed not in (None, other.seed) else [])
 
 
@@ -64,20 +71,24 @@ def claim_folder(folder: Path, wanted: Owner, *, overwrite: bool) -> Iterator[Cl
             shutil.rmtree(folder / _SET_ASIDE, ignore_errors=True)
 
 
+def owner_of(folder: Path) -> Owner | None:
+    if not (folder / _OWNER).exists():
+        return None
+    try:
+        stored = _FORMAT.parse((folder / _OWNER).read_bytes())
+        return _FORMAT.convert(upgraded(*stored), Owner)
+    except InputError as error:
+        raise InputError(
+            f"Cannot use {quoted(folder, 500)}. {error} Or choose another --out."
+        ) from None
+
+
 def _owner_to_resume(folder: Path, wanted: Owner, overwrite: bool) -> Owner | None:
     """The search to go on with, or None if a new one may start."""
     name, checkpoint = quoted(folder, 500), folder / CHECKPOINT
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out {name} is a file. Name a folder.")
-    owner = None
-    if (folder / _OWNER).exists():
-        try:
-            owner = _FORMAT.read((folder / _OWNER).read_bytes(), Owner)
-        except InputError as error:
-            raise InputError(
-                f"Cannot use {name}. {error} Or choose another --out."
-            ) from None
-
+    owner = owner_of(folder)
     has_checkpoint = checkpoint.is_dir() and any(checkpoint.glob("[!.]*"))
     if checkpoint.is_file() or (owner is None and has_checkpoint):
         raise InputError(

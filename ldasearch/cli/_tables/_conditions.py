@@ -5,6 +5,7 @@ import operator
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from ldasearch.cli._tables._column import Column
 from ldasearch.cli._tables._numbers import read_number
 from ldasearch.cli._tables._spelling import label_key
 from ldasearch.cli._tables._table import Table
-from ldasearch.cli._wording import InputError, quoted, suggestion
+from ldasearch.cli._wording import InputError, listed, quoted, suggestion
 
 _SIGN = re.compile("!=|<=|>=|==|[=<>]")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -42,18 +43,46 @@ class Condition:
         column = table[text[: sign.start()]]
         return cls(column, sign[0].replace("==", "="), text[sign.end() :].strip())
 
-    def holds(self) -> NDArray[np.bool_]:
+    def values(self) -> list[str]:
+        """The values that ``=`` or ``!=`` lists, which may hold commas themselves."""
+        pieces, values = self.column.split(self.operand), []
+        while pieces:
+            runs = (",".join(pieces[:end]) for end in range(len(pieces), 1, -1))
+            is_word = math.isnan(read_number(pieces[0])[0])
+            held = (run for run in runs if is_word and self.column.holds(run))
+            values.append(next(held, pieces[0]))
+            pieces = pieces[values[-1].count(",") + 1 :]
+        return values
+
+    def holds(self, *, may_be_absent: bool = False) -> NDArray[np.bool_]:
+        """Which rows pass.
+
+        A list may name codes that this file lacks, as the next file may have them. A
+        likely misspelling is refused. So is a list of only such codes, unless it
+        `may_be_absent`.
+        """
         if self.sign in _ORDERS:
             return _ORDERS[self.sign](self.column.numbers().values, self.threshold())
         labels = self.column.labels()
-        wanted = []
-        for value in self.column.split(self.operand):
-            if label_key(value) not in labels.keys:
+        listed_values = {label_key(value): value for value in self.values()}
+        wanted = [code for code, key in enumerate(labels.keys) if key in listed_values]
+        others = [key for key in labels.keys if key not in listed_values]
+        absent = [v for key, v in listed_values.items() if key not in labels.keys]
+        for value in absent:
+            is_word = math.isnan(read_number(value)[0])
+            is_misspelt = is_word and get_close_matches(
+                label_key(value), others, 1, 0.8
+            )
+            is_harmless = may_be_absent or (self.sign == "!=" and not is_word)
+            if is_misspelt or not (wanted or is_harmless):
                 raise InputError(
                     f"Column {quoted(self.column.name)} has no value {quoted(value)}. "
                     + suggestion(value, labels.spellings)
                 )
-            wanted.append(labels.keys.index(label_key(value)))
+        if absent:
+            self.column.origin.note(
+                f"No row has {listed(absent)} in {quoted(self.column.name)}."
+            )
         return np.isin(labels.codes, wanted, invert=self.sign == "!=") & (
             labels.codes >= 0
         )

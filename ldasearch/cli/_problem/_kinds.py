@@ -1,0 +1,184 @@
+"""Which columns are features, and of what kind."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ldasearch.cli._description import Study
+from ldasearch.cli._problem._doubts import Doubt, UnsettledError
+from ldasearch.cli._problem._free_text import free_text
+from ldasearch.cli._problem._recipe import Kind
+from ldasearch.cli._tables import Column, Table, is_band
+from ldasearch.cli._tables import Doubt as Unreadable
+from ldasearch.cli._wording import InputError, counted, listed, option, quoted
+
+# With fewer, a draw's training rows may have none, which boosting refuses.
+_MIN_NUMBERS = 20
+# More kinds of word than this among numbers are codes, not ways to say "none".
+_MAX_MARKERS = 3
+_KINDS: tuple[Kind, ...] = ("category", "number", "bands")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """By the key of each column: its kind, or the reason why it is not used."""
+
+    kinds: dict[str, Kind]
+    unused: dict[str, str]
+    doubts: list[Doubt]
+
+
+def choose_features(
+    table: Table, reserved: Collection[str], study: Study, *, keep_text: bool = False
+) -> Choice:
+    """Settle every column at once. `reserved` ones are never features."""
+    asked, dropped = (_keys(table, names) for names in (study.features, study.drop))
+    dropped |= _keys(table, [name for name in study.reserved if name in table]) - asked
+    given = _given_kinds(table, study)
+    if barred := [table[key].name for key in reserved if key in asked]:
+        table.origin.note(f"Not features, though in --features: {listed(barred)}.")
+
+    choice, unreadable = Choice({}, {}, []), []
+    for key, column in table.columns.items():
+        if key in reserved or key in dropped or (asked and key not in asked):
+            continue
+        is_wanted = key in asked or key in given
+        try:
+            kind = given.get(key) or ("number" if column.is_numeric() else "category")
+            flaw = _flaw(column, kind, is_wanted)
+        except Unreadable as error:
+            unreadable.append((column, given.get(key), error))
+            continue
+        if not flaw and kind == "category" and (text := free_text(column)):
+            is_kept = is_wanted or keep_text
+            choice.doubts.append(_doubt_text(column.name, text, is_kept))
+            flaw = None if is_kept else f"as it seems to hold {text}"
+        if flaw:
+            choice.unused[key] = flaw
+        else:
+            choice.kinds[key] = kind
+
+    if unreadable:
+        stuck = {column.key for column, _, _ in unreadable}
+        others = [c for key, c in table.columns.items() if key not in stuck]
+        raise UnsettledError(*(d for each in unreadable for d in _ask(*each, others)))
+    for flaw in dict.fromkeys(choice.unused.values()):
+        names = [table[key].name for key, why in choice.unused.items() if why == flaw]
+        table.origin.note(f"Not used, {flaw}: {listed(names, 30)}.")
+    if not choice.kinds:
+        raise InputError(
+            "No column is left to learn from. Check --features and --drop: the "
+            "target and the sensitive columns are never features."
+        )
+    return Choice(dict(sorted(choice.kinds.items())), choice.unused, choice.doubts)
+
+
+def is_mostly_distinct(column: Column) -> bool:
+    """Whether a column of text differs in most rows."""
+    # The first test spares an id the labelling, which takes seconds for a million.
+    return column.n_labels > 20 and (
+        column.n_labels > len(column.codes) / 2
+        or column.n_labels > (column.labels().codes >= 0).sum() / 2
+    )
+
+
+def _keys(table: Table, names: Sequence[str]) -> set[str]:
+    return {column.key for column in table.select(names)}
+
+
+def _given_kinds(table: Table, study: Study) -> dict[str, Kind]:
+    given: dict[str, Kind] = {}
+    for kind in _KINDS:
+        for column in table.select(getattr(study, kind)):
+            if given.setdefault(column.key, kind) != kind:
+                raise InputError(
+                    f"{quoted(column.name)} is in both --{given[column.key]} and "
+                    f"--{kind}."
+                )
+    return given
+
+
+def _flaw(column: Column, kind: Kind, is_wanted: bool) -> str | None:
+    if kind != "category":
+        values = (column.midpoints() if kind == "bands" else column).numbers().values
+        n_numbers = np.isfinite(values).sum()
+        if not n_numbers or values.min() == values.max():
+            return "with one value throughout"
+        if n_numbers < min(_MIN_NUMBERS, len(values)):
+            return f"with fewer than {_MIN_NUMBERS} numbers"
+        return None
+    if not is_wanted and is_mostly_distinct(column):
+        return "as it looks like an id, a date or free text (--category would keep it)"
+    labels = column.labels()
+    if not labels.keys:
+        return "with no values"
+    return "with one value throughout" if np.ptp(labels.codes) == 0 else None
+
+
+def _doubt_text(name: str, text: str, is_kept: bool) -> Doubt:
+    finding = f"{quoted(name)} seems to hold {text}"
+    if is_kept:
+        return Doubt(
+            name,
+            f"{finding}, and is a feature. The model keeps only a hash of each, but a "
+            "short text can be guessed from its hash.",
+            f"If so, add {option('--drop', name)}.",
+            {"drop": (name,)},
+        )
+    return Doubt(
+        name,
+        f"{finding}, which a model must not keep, so it is not used.",
+        f"If these are categories, add {option('--category', name)}.",
+        {"drop": (name,)},
+    )
+
+
+def _ask(
+    column: Column, kind: Kind | None, error: Unreadable, others: Sequence[Column]
+) -> Iterator[Doubt]:
+    """The doubts about a column that cannot be read as it stands."""
+    name = column.name
+    if error.kind != "words":
+        advice = f"Or add {option('--drop', name)}." * ("--drop" not in str(error))
+        yield Doubt(name, str(error), advice, {"drop": (name,)})
+        return
+
+    def finding(words: Sequence[str]) -> str:
+        is_word = np.isin(column.texts.to_numpy(zero_copy_only=False), words)
+        rows = is_word[column.codes]
+        return (
+            f"{column.place(int(rows.argmax()))}, where a number is expected "
+            f"({counted(rows.sum(), 'such cell')})."
+        )
+
+    as_category = f"If the column holds categories, add {option('--category', name)}."
+    bands = [word for word in column.words if is_band(word)]
+    markers = [word for word in column.words if word not in bands]
+    if len(markers) > _MAX_MARKERS:
+        answer = "drop" if is_mostly_distinct(column) else "category"
+        advice = f"Correct it, or add {option('--drop', name)}. {as_category}"
+        yield Doubt(name, finding(markers), advice, {answer: (name,)})
+        return
+    if bands and kind != "bands":
+        advice = f"To read each range as its middle, add {option('--bands', name)}."
+        yield Doubt(name, finding(bands), f"{advice} {as_category}", {"bands": (name,)})
+    if markers:
+        values = tuple(
+            f"{name}={word}" if "=" in word or _is_held(word, others) else word
+            for word in markers
+        )
+        flags = " ".join(option("--missing", value) for value in values)
+        advice = f"Correct it, or add {flags} if it means that there is no value."
+        yield Doubt(
+            name, finding(markers), f"{advice} {as_category}", {"missing": values}
+        )
+
+
+def _is_held(word: str, columns: Sequence[Column]) -> bool:
+    """Whether a word has a meaning elsewhere, as N has beside Y."""
+    return any(
+        pc.any(pc.equal(pc.utf8_lower(column.texts), word.lower())).as_py()
+        for column in columns
+    )

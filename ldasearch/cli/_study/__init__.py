@@ -1,0 +1,1 @@
+"""Study files: what ``init`` proposes, and the TOML in which it is kept."""
