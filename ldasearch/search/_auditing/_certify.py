@@ -54,7 +54,9 @@ def certify_search(
             # A category that the winner's subsample lacked must not cost the search.
             audit_error = error
             winner = replace(winner, audit_error=type(error).__name__)
-    procedure = describe_procedure(options, plan, data)
+    # A call that goes on may give less than earlier calls have used.
+    budget = max(options.max_iter, len(draws))
+    procedure = describe_procedure(replace(options, max_iter=budget), plan, data)
     incumbents = tuple(each for outcome in history.outcomes for each in outcome.audits)
     approximate = is_approximate(incumbents)
     certificate = Certificate(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.dummy import DummyClassifier
 from sklearn.frozen import FrozenEstimator
+from sklearn.metrics import get_scorer_names
 
 from ldasearch.certificate._parts import Criteria
 from ldasearch.certificate._parts._procedure import Limit
@@ -185,4 +186,5 @@ def _name(scoring: Any) -> str:
     if scoring is None or isinstance(scoring, str):
         return scoring or "accuracy"
     text = repr(scoring)
-    return describe(scoring) if " at 0x" in text else text
+    text = describe(scoring) if " at 0x" in text else text
+    return f"{text} (a function)" if text in get_scorer_names() else text
