@@ -51,6 +51,21 @@ class Evidence:
         """Each rate; NaN where there are no rows behind it."""
         return divide(self.selected, self.total)
 
+    def of_measure(self, measure: Measure) -> "Evidence":
+        """Return, from every group's selection rate, those that a measure compares."""
+        codes, compared = measure.groups, _compared(measure)
+        place = {code: position for position, code in enumerate(codes)}
+        return Evidence(
+            tuple(self.selected[code] for code in codes),
+            tuple(self.total[code] for code in codes),
+            tuple(self.freedom[code] for code in codes),
+            tuple(
+                (place[i], place[j], correlation)
+                for i, j, correlation in self.correlations
+                if i in place and j in place and compared[place[i], place[j]]
+            ),
+        )
+
     def count(self, position: int) -> Count:
         """Return the counts behind one rate."""
         return Count(self.selected[position], self.total[position])
@@ -77,10 +92,7 @@ def gather(measure: Measure, cohort: Cohort, decisions: NDArray[np.bool_]) -> Ev
     """Summarise the rates that a measure compares, in its order."""
     if cohort.is_simple:
         return Evidence.of_counts(*measure.fractions(cohort.tally(decisions)))
-    members = measure.members(cohort)
-    compared = np.zeros((members.shape[1],) * 2, dtype=bool)
-    compared[measure.pairs] = True
-    return _summarise(members, cohort, decisions, compared | compared.T)
+    return _summarise(measure.members(cohort), cohort, decisions, _compared(measure))
 
 
 def gather_selection(cohort: Cohort, decisions: NDArray[np.bool_]) -> Evidence:
@@ -93,6 +105,13 @@ def gather_selection(cohort: Cohort, decisions: NDArray[np.bool_]) -> Evidence:
     for partition in groups.partitions:
         compared[np.ix_(partition.groups, partition.groups)] = True
     return _summarise(groups.membership, cohort, decisions, compared)
+
+
+def _compared(measure: Measure) -> NDArray[np.bool_]:
+    """Return, for each two rates, whether they make a contrast either way."""
+    compared = np.zeros((len(measure.groups) * len(measure.kind.among),) * 2, bool)
+    compared[measure.pairs] = True
+    return compared | compared.T
 
 
 def _summarise(

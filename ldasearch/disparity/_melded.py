@@ -58,7 +58,7 @@ class Contrast:
     def bracket(self, tail: float) -> tuple[float, float]:
         """Return two numbers that enclose `upper`, at a small part of its cost."""
         tail = stricter(tail, self.freedom)
-        if tail < SMALLEST_TAIL:
+        if not tail:
             return (math.inf,) * 2 if self.log else (1.0, 1.0)
         if self._is_one_sample:
             return (self._corner(tail),) * 2
@@ -91,10 +91,14 @@ class Contrast:
 
 
 def stricter(tail: float, freedom: float | None) -> float:
-    """Return the tail that allows for an estimated variance, as Student's t does."""
-    if freedom is None:
-        return tail
-    return float(special.ndtr(special.stdtrit(freedom, tail))) if freedom > 0 else 0.0
+    """Return the tail that allows for an estimated variance, as Student's t does.
+
+    It is 0 if it would be too small to resolve.
+    """
+    if freedom is not None:
+        tail = float(special.ndtr(special.stdtrit(freedom, tail)))
+    # With no freedom at all it is NaN.
+    return tail if tail >= SMALLEST_TAIL else 0.0
 
 
 def lowest_rate(count: Count, tail: float) -> float:

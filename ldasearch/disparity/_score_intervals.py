@@ -53,6 +53,14 @@ def accuracy_change(
     return _linear_change(cohort, after, before, [share], 1.0, alpha)
 
 
+def accuracy_interval(
+    gain: float, n_changed: float, n_rows: float, alpha: float
+) -> tuple[float, float] | None:
+    """Return the interval of `accuracy_change` for a plain sample, from its counts."""
+    variance, freedom = (n_changed / n_rows - gain**2) / n_rows, max(1, n_rows - 1)
+    return _change(gain, 0, variance, n_rows**-2, freedom, alpha, most=1.0).interval
+
+
 def auc_change(
     cohort: Cohort, chosen: Floats, baseline: Floats, alpha: float
 ) -> Change | None:

@@ -27,6 +27,7 @@ from ldasearch.models._reduction import adapt_reduction
 from ldasearch.models._unwrapping import unwrap
 from ldasearch.search._auditing._auditor import Auditor
 from ldasearch.search._auditing._certify import certify_search
+from ldasearch.search._auditing._replay import Replay, check_request, replay
 from ldasearch.search._cautions import caution, collecting
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._draws._loop import draws
@@ -335,6 +336,53 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         for message, category, detail in weaknesses:
             caution(message + detail, category)
         return self
+
+    @collecting()
+    def replay(
+        self,
+        certificate: Certificate,
+        X: Any,
+        y: Any,
+        *,
+        sensitive_features: Any,
+        n_draws: int | None = 20,
+        groups: Any = None,
+        sample_weight: Any = None,
+        baseline_scores: Any = None,
+        **params: Any,
+    ) -> Replay:
+        """Check a certificate against the data, by training its models again.
+
+        This search must have the settings of the one that made the certificate, but
+        for `gamma` and the budgets. It need not be fitted, and is left as it is. The
+        baseline, the winner, every guided draw and every draw that the rule had
+        audited are always trained, and the audit is repeated.
+
+        Parameters
+        ----------
+        certificate : Certificate
+            The certificate to check.
+        X, y, sensitive_features, groups, sample_weight, baseline_scores, **params
+            As they were given to `fit`.
+        n_draws : int or None, default=20
+            How many of the other draws to train too, or None for all. They are picked
+            afresh each time, so that the certificate's author cannot know which.
+
+        Returns
+        -------
+        result : Replay
+            Print it to see what share of false draws would have been caught.
+
+        Raises
+        ------
+        ValueError
+            If anything differs. Its ``result.differences`` lists all that does.
+        """
+        check_request(certificate, n_draws)
+        options = self._check_options()
+        rows = sensitive_features, groups, sample_weight, baseline_scores
+        data = check_data(options, X, y, *rows, params, self._for_scorer(params))
+        return replay(options, data, certificate, n_draws=n_draws).raise_if_different()
 
     def _check_options(self) -> Options:
         options = check_options(

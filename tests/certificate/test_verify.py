@@ -52,12 +52,12 @@ def winner(fields):
         (setting("disparity", 0.01), "disparity"),
         (setting("winner", "index", 10**6), "the winner"),
         (setting("seed", 1), "seed of draw 0"),
-        (setting("criteria", "floor", 0.0), "status of draw"),
-        (setting("criteria", "band", [0.9, 1.0]), "status of draw"),
+        (setting("criteria", "floor", 0.0), "floor"),
+        (setting("criteria", "band", [0.9, 1.0]), "band"),
         (setting("criteria", "baseline_score", 0.5), "floor"),
         (setting("criteria", "band", None), "band"),
         (setting("audit", None), "having an audit"),
-        (setting("audit", "selection_rate", 0.99), "share selected"),
+        (setting("audit", "selection_rate", 0.99), "audit.selection_rate"),
         (setting("objective", "left_out", ["b"]), "left out"),
         (setting("draws", []), "n_accepted"),
         (setting("draws", lambda draws: draws[1:]), "seed of draw 0"),
@@ -73,17 +73,17 @@ def winner(fields):
         (setting("audit", "alpha", 0.001), "level"),
         (setting("audit", "exact", False), "exact"),
         (setting("audit", "n_rows", 10**6), "number of rows"),
-        (setting("audit", "disparity", 0.0), "chosen model's audited disparity"),
-        (setting("audit", "disparity_all_groups", 0.0), "over all groups"),
+        (setting("audit", "disparity", 0.0), "audit.disparity"),
+        (setting("audit", "disparity_all_groups", 0.0), "disparity_all_groups"),
         (setting("audit", "disparity_interval", [0.0, 0.01]), "interval"),
-        (setting("audit", "impact_ratio", 0.99), "impact ratio"),
-        (setting("audit", "groups", 1, "n_selected", 0), "rate for 'b'"),
-        (setting("audit", "groups", 1, "impact_ratio", 0.99), "ratio for 'b'"),
+        (setting("audit", "impact_ratio", 0.99), "impact_ratio"),
+        (setting("audit", "groups", 1, "n_selected", 0), "n_selected"),
+        (setting("audit", "groups", 1, "impact_ratio", 0.99), "impact_ratio"),
         (
             setting("audit", "groups", 1, "selection_rate_interval", [0.4, 0.5]),
-            "interval for 'b'",
+            "selection_rate_interval",
         ),
-        (setting("audit", "baseline", "disparity", 0.9), "baseline's audited"),
+        (setting("audit", "baseline", "disparity", 0.9), "baseline.disparity"),
         (setting("audit", "reduction", 0.2), "reduction"),
         (setting("audit", "reduction_interval", [0.5, 0.6]), "reduction"),
         (setting("objective", "groups", ["a", "z"]), "'z'"),
@@ -96,11 +96,11 @@ def test_an_edit_that_breaks_a_claim_fails(edit, message, search):
         edited(search.certificate_, edit).verify()
 
 
-def test_an_approximate_interval_must_hold_its_estimate(data):
+def test_an_approximate_interval_is_computed_again(data):
     X, y, group = data
     search = make_search().fit(X, y, sensitive_features=group, sample_weight=1 + y)
     edit = setting("audit", "disparity_interval", [0.0, 0.001])
-    with pytest.raises(ValueError, match="lying in its interval"):
+    with pytest.raises(ValueError, match="disparity_interval"):
         edited(search.certificate_, edit).verify()
 
 

@@ -158,8 +158,10 @@ def test_a_group_with_no_rows_may_have_any_rate(name, weights):
 
 def test_a_limit_is_the_whole_range_where_it_cannot_be_resolved():
     assert upper_limit(GAP, Evidence.of_counts((5, 5), (900, 900)), 1e-120) == 1
-    one_cluster = Evidence((5.0, 5.0), (10.0, 10.0), (0.0, 9.0))
-    assert loss_interval(GAP, one_cluster, 0.05) == (0, 1)
+    for freedom in np.linspace(0, 0.6, 61):
+        few_clusters = Evidence((2.5, 5.0), (10.0, 10.0), (freedom, 9.0))
+        assert loss_interval(GAP, few_clusters, 0.05) == pytest.approx((0, 1), abs=1e-3)
+        assert rate_interval(few_clusters, 0, 0.05) == pytest.approx((0, 1), abs=1e-3)
 
 
 @pytest.mark.parametrize(("k", "n"), [(0, 12), (3, 12), (12, 12), (170, 1700)])

@@ -16,8 +16,7 @@ from ldasearch.cli._problem import (
 from ldasearch.cli._rewording import refusals_as_input_errors
 from ldasearch.cli._tables import label_key
 from ldasearch.cli._wording import quoted
-from ldasearch.search._auditing._replay import reproduce
-from ldasearch.search._options import check_options
+from ldasearch.search._auditing._replay import ReplayError
 
 _LIBRARIES = ("scikit-learn", "numpy", "scipy")
 
@@ -33,14 +32,17 @@ def repeat(certificate: Certificate, recipe_text: str, args: Namespace) -> list[
 
     tell("Training the baseline and the chosen model again.")
     search = build_search(problem, recipe.settings, gamma=certificate.gamma)
+    faults = []
     with refusals_as_input_errors():
-        faults = reproduce(
-            check_options(search.get_params(deep=False)),
-            as_searched(certificate),
-            problem.X,
-            problem.y,
-            sensitive_features=problem.sensitive,
-        )
+        try:
+            search.replay(
+                as_searched(certificate),
+                problem.X,
+                problem.y,
+                sensitive_features=problem.sensitive,
+            )
+        except ReplayError as error:
+            faults = [str(each) for each in error.result.differences]
     if not faults:
         faults = _misnamed_outcome(certificate, problem)
     if faults:
@@ -49,7 +51,7 @@ def repeat(certificate: Certificate, recipe_text: str, args: Namespace) -> list[
 
 
 def _misnamed_outcome(certificate: Certificate, problem: Problem) -> list[str]:
-    # The search knows this outcome only as 1, so `reproduce` cannot check its name.
+    # The search knows this outcome only as 1, so `replay` cannot check its name.
     stated, found = certificate.objective.pos_label, problem.outcome.description
     if label_key(stated) == label_key(found):
         return []
