@@ -308,7 +308,8 @@ def _assemble(
     attributes: Sequence[Attribute | None], readings: list[_Reading]
 ) -> Groups:
     labels: list[Any] = []
-    partitions, comparisons = [], []
+    partitions = []
+    comparisons: list[Comparison] = []
     for attribute, reading in zip(attributes, readings, strict=True):
         names = dict(enumerate(map(as_name, reading.labels), start=len(labels)))
         reference, focus = _choices(attribute, names)

@@ -17,7 +17,7 @@ def read_probabilities(
     """Return the probabilities, 0 in a blank row, and which rows are not blank."""
     values = np.column_stack([_numbers(column, subject) for _, column in table.items()])
     is_blank = np.isnan(values)
-    known = ~is_blank.all(axis=1)
+    known = np.asarray(~is_blank.all(axis=1))
     if not known.any():
         raise ValueError(
             f"The probabilities of {subject} are blank in every row. Check the step "
