@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import make_scorer
 
 from ldasearch import Attribute
 
@@ -33,6 +34,14 @@ def people(n=3000, seed=0):
         "age": np.where(old, "old", "young"),
     }
     return X, y, pd.DataFrame(labels | dict(zip(RACES, chances.T, strict=True)))
+
+
+def profit(y_true, y_pred, sample_weight=None):
+    return np.average(y_pred * (3 * y_true - 2), weights=sample_weight)
+
+
+# A standard scorer for which there is no formula of the noise.
+PROFIT = make_scorer(profit)
 
 
 def one_hot(frame):

@@ -41,9 +41,10 @@ def derive(
     counts = np.array(basis.counts)
     ours = _Model(setting, basis.chosen, counts.sum(axis=3)).audit(basis.n_rows)
     theirs = _Model(setting, basis.baseline, counts.sum(axis=2)).audit(basis.n_rows)
-    overall, *others = basis.reduction_intervals or (
-        reduction_of_counts(measure, counts, level)
-        for measure, level in reductions_asked(objective.to_measure(names), alpha)
+    overall, *others = basis.reduction_intervals or reduction_intervals(
+        objective.to_measure(names),
+        alpha,
+        lambda measure, level: reduction_of_counts(measure, counts, level),
     )
     pairs = zip(ours.comparisons, theirs.comparisons, strict=True)
     moved = zip(basis.swaps_by_group, counts.sum(axis=1).tolist(), strict=True)
@@ -105,12 +106,18 @@ def renamed(objective: Objective, audit: Audit, name: Callable[[str], str]) -> A
     )
 
 
-def reductions_asked(measure: Measure, alpha: float) -> Iterator[tuple[Measure, float]]:
-    """Yield the measure and the level behind each of `Basis.reduction_intervals`."""
-    yield measure, alpha
-    for position in range(len(measure.comparisons)):
-        yield measure.only(position), alpha
-        yield measure.only(position), alpha / len(measure.comparisons)
+def reduction_intervals(
+    measure: Measure, alpha: float, interval: Callable[[Measure, float], Interval]
+) -> tuple[Interval, ...]:
+    """Return `Basis.reduction_intervals`, given that of any measure at any level."""
+    asked = [(measure, alpha)] + [
+        (measure.only(position), level)
+        for position in range(len(measure.comparisons))
+        for level in (alpha, alpha / len(measure.comparisons))
+    ]
+    # With one comparison, all three are the same.
+    found = {each: interval(*each) for each in set(asked)}
+    return tuple(found[each] for each in asked)
 
 
 def complete_first_format(objective: Objective, data: Data, audit: Audit) -> Audit:

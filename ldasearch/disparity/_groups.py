@@ -252,7 +252,10 @@ def encode_groups(
     if not is_named and table.shape[1] == len(attributes) == 1:
         # A lone column with no name can only be the one that is meant.
         table = table.set_axis(attributes[0].sources[:1], axis=1)
-    return _assemble(attributes, [_read(table, each) for each in attributes])
+    readings = [_read(table, each) for each in attributes]
+    if not is_named:
+        readings = [reading._replace(columns=()) for reading in readings]
+    return _assemble(attributes, readings)
 
 
 def _read(table: pd.DataFrame, attribute: Attribute) -> _Reading:

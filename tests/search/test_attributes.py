@@ -11,7 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import PredefinedSplit
 
 from ldasearch import Attribute, Certificate, GapPenalizedClassifier
-from tests.people import AGE, PROXY, RACE, RACES, SEX, one_hot, people
+from tests.people import AGE, PROFIT, PROXY, RACE, RACES, SEX, one_hot, people
 from tests.samples import Linear, Spy, make_search
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -135,7 +135,7 @@ def test_a_disparity_function_is_said_to_miss_the_declined():
     assert search.certificate_.verify()
 
 
-@pytest.mark.parametrize("scoring", ["roc_auc", "f1"])
+@pytest.mark.parametrize("scoring", ["roc_auc", PROFIT])
 def test_a_column_of_scores_is_the_baseline_that_its_model_would_be(scoring):
     options = {"attributes": [PROXY, SEX], "selection_rate": 0.6, "scoring": scoring}
     options |= {"harm_tolerance": 0.1, "max_iter": 3}

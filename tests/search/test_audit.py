@@ -8,14 +8,14 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import get_scorer, roc_auc_score
+from sklearn.metrics import roc_auc_score
 
 from ldasearch import Attribute, Certificate, disparity_table
 from ldasearch.disparity._cohort import Cohort
 from ldasearch.disparity._groups import encode_groups
 from ldasearch.search._auditing._protected import protected_features
 from ldasearch.search._auditing._swaps import count_pairs, count_swaps
-from tests.people import AGE, PROXY, RACE, SEX, people
+from tests.people import AGE, PROFIT, PROXY, RACE, SEX, people
 from tests.samples import Linear, Spy, make_search
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -166,12 +166,12 @@ def test_impact_ratios_are_given_at_other_shares(lender):
 
 def test_a_standard_scorer_and_ones_own_get_the_same_interval():
     def own(model, X, y, sample_weight):
-        return get_scorer("f1")(model, X, y, sample_weight=sample_weight)
+        return PROFIT(model, X, y, sample_weight=sample_weight)
 
     weights = np.random.RandomState(1).uniform(size=len(X))
     first, second = (
         audited(weights, scoring=scoring, max_iter=1)[0].certificate_.audit
-        for scoring in ("f1", own)
+        for scoring in (PROFIT, own)
     )
     assert first.score_change == second.score_change
     low, high = first.score_change.interval
@@ -201,7 +201,7 @@ def test_audit_rows_with_no_weight_are_refused_before_any_draw(lender):
         audited(weights)
 
 
-@pytest.mark.parametrize("scoring", [None, "roc_auc", "f1"])
+@pytest.mark.parametrize("scoring", [None, "roc_auc", PROFIT])
 @pytest.mark.filterwarnings("ignore")
 def test_an_audit_with_hardly_any_weight_is_inconclusive(lender, scoring):
     weights = np.ones(len(X))
@@ -221,6 +221,11 @@ def test_features_that_hold_any_attribute_are_named(container):
     groups = encode_groups(PEOPLE, X, [PROXY, SEX, AGE])
     found = protected_features(container(table), groups)
     assert [name[-1] for name in found] == ["1", "2"]
+
+
+def test_the_position_of_an_unnamed_column_is_not_taken_for_a_features_name():
+    groups = encode_groups(PEOPLE.to_numpy(), X, [replace(SEX, columns=1)])
+    assert protected_features(pd.DataFrame(X), groups) == ()
 
 
 def test_a_feature_that_an_attribute_is_read_from_is_named():

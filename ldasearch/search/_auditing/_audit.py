@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ldasearch.certificate._figures import derive, reductions_asked
+from ldasearch.certificate._figures import derive, reduction_intervals
 from ldasearch.certificate._parts import Audit, Interval
 from ldasearch.certificate._parts._basis import (
     MIN_CELL,
@@ -43,26 +43,14 @@ def audit(
         performance = compare_performance(ours, theirs, rows, plan.scorer, alpha, seed)
 
     decisions = ours.decisions, theirs.decisions
-    by_outcome = isinstance(measure, Measure) and measure.uses_truth
+    by_outcome = _by_outcome(measure)
     counts = count_pairs(cohort, *decisions)
     shares = _other_shares(cohort.share(theirs.decisions))
+    reductions, functions = _beyond_counts(measure, cohort, *decisions, alpha, seed)
     after, earlier = (
-        _read(each, cohort, measure, shares, by_outcome) for each in (ours, theirs)
+        _read(model, cohort, measure, shares, function)
+        for model, function in zip((ours, theirs), functions, strict=True)
     )
-    reductions: tuple[Interval, ...] = ()
-    if isinstance(measure, CustomMeasure):
-        found = compare(measure, cohort, *decisions, alpha, seed)
-        reductions = (found.reduction,)
-        after = _with_function(after, measure, cohort, ours.decisions, found.chosen)
-        earlier = _with_function(
-            earlier, measure, cohort, theirs.decisions, found.baseline
-        )
-    elif not cohort.is_simple:
-        reductions = tuple(
-            reduction_interval(each, cohort, *decisions, level)
-            for each, level in reductions_asked(measure, alpha)
-        )
-
     # Where the counts go by outcome, they tell what hiding a small cell would not.
     swaps = count_swaps(cohort, *decisions, counts, 0 if by_outcome else MIN_CELL)
     basis = Basis(
@@ -95,19 +83,24 @@ def examine(model: Any, rows: Dataset, plan: Plan) -> Evaluation:
         return Evaluation(model, decide(model, rows), np.nan)
 
 
+def _by_outcome(measure: Measure | CustomMeasure) -> bool:
+    """Whether the record needs each group's outcomes, which it otherwise leaves out."""
+    return isinstance(measure, Measure) and measure.uses_truth
+
+
 def _read(
     model: Examined,
     cohort: Cohort,
     measure: Measure | CustomMeasure,
     shares: list[float],
-    by_outcome: bool,
+    function: FunctionBasis | None,
 ) -> ModelBasis:
     decisions, scores, weights = model.decisions, model.scores, cohort.weights
     evidence: tuple[Evidence, ...] = ()
     if isinstance(measure, Measure) and not cohort.is_simple:
         measures = (measure, *map(measure.only, range(len(measure.comparisons))))
         evidence = tuple(gather(each, cohort, decisions) for each in measures)
-    estimates = estimate(cohort, decisions, scores, by_outcome=by_outcome)
+    estimates = estimate(cohort, decisions, scores, by_outcome=_by_outcome(measure))
     return ModelBasis(
         score=defined(model.score),
         n_selected=int(
@@ -119,7 +112,7 @@ def _read(
         other_shares=()
         if scores is None
         else tuple(_at_share(share, scores, cohort) for share in shares),
-        function=None,
+        function=function,
     )
 
 
@@ -147,17 +140,40 @@ def _at_share(share: float, scores: NDArray[Any], cohort: Cohort) -> ShareBasis:
     return ShareBasis(share, cohort.share(decisions), rates)
 
 
-def _with_function(
-    basis: ModelBasis,
+def _beyond_counts(
+    measure: Measure | CustomMeasure,
+    cohort: Cohort,
+    chosen: NDArray[np.bool_],
+    baseline: NDArray[np.bool_],
+    alpha: float,
+    seed: int,
+) -> tuple[tuple[Interval, ...], list[FunctionBasis | None]]:
+    """Return the intervals that need the rows, and what a user's function gives."""
+    if isinstance(measure, CustomMeasure):
+        found = compare(measure, cohort, chosen, baseline, alpha, seed)
+        return (found.reduction,), [
+            _of_function(measure, cohort, chosen, found.chosen),
+            _of_function(measure, cohort, baseline, found.baseline),
+        ]
+
+    def interval(each: Measure, level: float) -> Interval:
+        return reduction_interval(each, cohort, chosen, baseline, level)
+
+    intervals = (
+        () if cohort.is_simple else reduction_intervals(measure, alpha, interval)
+    )
+    return intervals, [None, None]
+
+
+def _of_function(
     measure: CustomMeasure,
     cohort: Cohort,
     decisions: NDArray[np.bool_],
     interval: Interval,
-) -> ModelBasis:
+) -> FunctionBasis:
     disparity = overall = measure(cohort, decisions)
     seen = cohort.with_outcomes()
     present = np.flatnonzero(seen.tally(seen.truth).sum(axis=(1, 2))).tolist()
     if (wider := tuple(sorted({*measure.groups, *present}))) != measure.groups:
         overall = replace(measure, groups=wider)(cohort, decisions)
-    function = FunctionBasis(defined(disparity), interval, defined(overall))
-    return replace(basis, function=function)
+    return FunctionBasis(defined(disparity), interval, defined(overall))
