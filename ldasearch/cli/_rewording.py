@@ -39,6 +39,9 @@ _ADVICE = {
     r"Randomise something that matters:.*": "Try another --model, or more features.",
     r"(; see|\s*\() ?error_score='raise'( shows an error\))?": "",
     r"Use a scoring that": "Use a --scoring that",
+    r"^groups (?=has|is)": "--person ",
+    r"(?<=sample_weight, )groups": "--person",
+    r"an Attribute each": "an attribute each",
     r"gamma_from_costs": "`ldasearch plan`",
 }
 
@@ -65,7 +68,7 @@ def in_options(message: str) -> str:
 
 def summary(certificate: object) -> str:
     """A certificate as it prints."""
-    return str(certificate).replace('rule="population"', "--rule population")
+    return re.sub(r'rule="(population|audited)"', r"--rule \1", str(certificate))
 
 
 @contextmanager

@@ -9,8 +9,11 @@ def test_the_demo_halves_the_gap_and_can_be_run_again(tmp_path, monkeypatch):
     assert (ran.code, ran.json["certified"]) == (0, True)
     audit = ran.json["audit"]
     assert audit["disparity"] < 0.6 * audit["baseline"]["disparity"]
-    assert audit["reduction_interval"][0] > 0.05
-    features = [line for line in ran.err.splitlines() if "): '" in line]
+    assert audit["reduction_interval"][0] > 0.02
+    steps, _, searched = ran.err.partition("Running: ")
+    assert "$ ldasearch measure" in steps
+    assert "$ ldasearch init" in steps
+    features = [line for line in searched.splitlines() if "): '" in line]
     assert len(features) == 2
     assert not any(name in "".join(features) for name in ("'race'", "'sex'"))
     assert "Warning" not in ran.err

@@ -144,6 +144,17 @@ def test_a_filler_does_not_make_anyone_old(answers):
     }
 
 
+def test_a_stray_word_is_missing_in_a_target_or_an_age_too(answers):
+    amounts = pick("N", *map(str, range(20, 90)))
+    columns = {"pay": amounts, "age": np.roll(amounts, 1), "hours": np.roll(amounts, 2)}
+    found = answers(columns, "--target pay --sensitive age")
+    median = np.quantile(amounts[amounts != "N"].astype(int), 0.5, method="lower")
+    assert found == {
+        "pay": {"missing": ["N"], "positive": f">{median}"},
+        "age": {"group": ["Under 62: age<62", "Older: age>=62"]},
+    }
+
+
 def test_a_search_warns_of_an_unknown_group_or_refuses_it(tmp_path):
     frame = applications().assign(group=pick("White", "Not Available", "Black"))
     data = save(frame, tmp_path / "a.csv")
@@ -195,7 +206,7 @@ def test_one_error_has_every_doubt_and_its_answers_work(tmp_path):
     data, out = save(frame, tmp_path / "a.csv"), tmp_path / "out"
     *errors, answers = lines(search(data, out), "Error")
     for name in ("units", "dti", "ltv", "kids", "group"):
-        assert any(f"Column '{name}' has" in error for error in errors)
+        assert any(f"'{name}'" in error for error in errors)
     # N is missing among the numbers only, since it means "no" beside Y.
     assert "--missing kids=N" in answers
 

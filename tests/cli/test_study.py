@@ -259,11 +259,11 @@ def test_a_study_says_all_that_a_lender_has(tmp_path):
     study, stated = init(
         frame,
         tmp_path,
-        "--target approved --sensitive 'p white' 'p black' --missing-outcome measure "
+        "--target approved --sensitive 'p white' 'p black' "
         "--baseline-scores risk --weight w --person who --split-by day "
         "--split-at 2024-01-01 --scoring roc_auc --model logistic",
     )
-    assert stated["lower_is_better"]
+    assert (stated["lower_is_better"], stated["missing_outcome"]) == (True, "measure")
     _, found = searched(study, *FEW, "--harm-tolerance", "off")
     data, n_before = found.data, (pd.Timestamp("2024") - pd.Timestamp("2020")).days
     assert (data.weighted, data.clustered, data.baseline_column) == (1, 1, "scores")

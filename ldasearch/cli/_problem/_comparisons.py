@@ -35,7 +35,7 @@ class SideBySide:
         return [f"{name}: {group}" for name, groups in named for group in groups]
 
     def frame(self) -> pd.DataFrame:
-        columns = {}
+        columns: dict[str, object] = {}
         for grouping in self.groupings:
             name, groups = self._names(grouping)
             if grouping.chances:

@@ -59,6 +59,15 @@ _FULL_NAME = re.compile(r"[^\W\d_][^\W\d_.'-]*([ ,.'-]+[^\W\d_]+\.?){1,3}")
 _N_SEEN = 500
 
 
+def is_mostly_distinct(column: Column) -> bool:
+    """Whether a column of text differs in most rows."""
+    # The first test spares an id the labelling, which takes seconds for a million.
+    return column.n_labels > 20 and (
+        column.n_labels > len(column.codes) / 2
+        or column.n_labels > (column.labels().codes >= 0).sum() / 2
+    )
+
+
 def free_text(column: Column) -> str | None:
     """What a column of text seems to hold, if it is no list of categories."""
     texts = [text for text in column.texts[:_N_SEEN].to_pylist() if text]

@@ -134,7 +134,7 @@ def _as_found(column: Column) -> Labels:
         f"The sensitive column {quoted(column.name)} has {column.n_labels:,} values, "
         f"and the limit is {MAX_VALUES_PER_COLUMN}."
     )
-    if column.content != "numbers":
+    if column.content not in ("numbers", "mixed"):
         raise InputError(
             f"{finding} Make groups of them, as with "
             f"{option('--group', f'First: {column.name}=A,B')}."

@@ -1,23 +1,21 @@
 """Which columns are features, and of what kind."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
 from ldasearch.cli._description import Study
 from ldasearch.cli._problem._doubts import Doubt, UnsettledError
-from ldasearch.cli._problem._free_text import free_text
+from ldasearch.cli._problem._free_text import free_text, is_mostly_distinct
 from ldasearch.cli._problem._recipe import Kind
-from ldasearch.cli._tables import Column, Table, is_band
+from ldasearch.cli._problem._unreadable import doubt_features
+from ldasearch.cli._tables import Column, Table
 from ldasearch.cli._tables import Doubt as Unreadable
-from ldasearch.cli._wording import InputError, counted, listed, option, quoted
+from ldasearch.cli._wording import InputError, listed, option, quoted
 
 # With fewer, a draw's training rows may have none, which boosting refuses.
 _MIN_NUMBERS = 20
-# More kinds of word than this among numbers are codes, not ways to say "none".
-_MAX_MARKERS = 3
 _KINDS: tuple[Kind, ...] = ("category", "number", "bands")
 
 
@@ -49,7 +47,7 @@ def choose_features(
             kind = given.get(key) or ("number" if column.is_numeric() else "category")
             flaw = _flaw(column, kind, is_wanted)
         except Unreadable as error:
-            unreadable.append((column, given.get(key), error))
+            unreadable.append(error)
             continue
         if not flaw and kind == "category" and (text := free_text(column)):
             is_kept = is_wanted or keep_text
@@ -61,9 +59,8 @@ def choose_features(
             choice.kinds[key] = kind
 
     if unreadable:
-        stuck = {column.key for column, _, _ in unreadable}
-        others = [c for key, c in table.columns.items() if key not in stuck]
-        raise UnsettledError(*(d for each in unreadable for d in _ask(*each, others)))
+        banded = [key for key, kind in given.items() if kind == "bands"]
+        raise UnsettledError(*doubt_features(table, unreadable, banded))
     for flaw in dict.fromkeys(choice.unused.values()):
         names = [table[key].name for key, why in choice.unused.items() if why == flaw]
         table.origin.note(f"Not used, {flaw}: {listed(names, 30)}.")
@@ -73,15 +70,6 @@ def choose_features(
             "target and the sensitive columns are never features."
         )
     return Choice(dict(sorted(choice.kinds.items())), choice.unused, choice.doubts)
-
-
-def is_mostly_distinct(column: Column) -> bool:
-    """Whether a column of text differs in most rows."""
-    # The first test spares an id the labelling, which takes seconds for a million.
-    return column.n_labels > 20 and (
-        column.n_labels > len(column.codes) / 2
-        or column.n_labels > (column.labels().codes >= 0).sum() / 2
-    )
 
 
 def _keys(table: Table, names: Sequence[str]) -> set[str]:
@@ -132,53 +120,4 @@ def _doubt_text(name: str, text: str, is_kept: bool) -> Doubt:
         f"{finding}, which a model must not keep, so it is not used.",
         f"If these are categories, add {option('--category', name)}.",
         {"drop": (name,)},
-    )
-
-
-def _ask(
-    column: Column, kind: Kind | None, error: Unreadable, others: Sequence[Column]
-) -> Iterator[Doubt]:
-    """The doubts about a column that cannot be read as it stands."""
-    name = column.name
-    if error.kind != "words":
-        advice = f"Or add {option('--drop', name)}." * ("--drop" not in str(error))
-        yield Doubt(name, str(error), advice, {"drop": (name,)})
-        return
-
-    def finding(words: Sequence[str]) -> str:
-        is_word = np.isin(column.texts.to_numpy(zero_copy_only=False), words)
-        rows = is_word[column.codes]
-        return (
-            f"{column.place(int(rows.argmax()))}, where a number is expected "
-            f"({counted(rows.sum(), 'such cell')})."
-        )
-
-    as_category = f"If the column holds categories, add {option('--category', name)}."
-    bands = [word for word in column.words if is_band(word)]
-    markers = [word for word in column.words if word not in bands]
-    if len(markers) > _MAX_MARKERS:
-        answer = "drop" if is_mostly_distinct(column) else "category"
-        advice = f"Correct it, or add {option('--drop', name)}. {as_category}"
-        yield Doubt(name, finding(markers), advice, {answer: (name,)})
-        return
-    if bands and kind != "bands":
-        advice = f"To read each range as its middle, add {option('--bands', name)}."
-        yield Doubt(name, finding(bands), f"{advice} {as_category}", {"bands": (name,)})
-    if markers:
-        values = tuple(
-            f"{name}={word}" if "=" in word or _is_held(word, others) else word
-            for word in markers
-        )
-        flags = " ".join(option("--missing", value) for value in values)
-        advice = f"Correct it, or add {flags} if it means that there is no value."
-        yield Doubt(
-            name, finding(markers), f"{advice} {as_category}", {"missing": values}
-        )
-
-
-def _is_held(word: str, columns: Sequence[Column]) -> bool:
-    """Whether a word has a meaning elsewhere, as N has beside Y."""
-    return any(
-        pc.any(pc.equal(pc.utf8_lower(column.texts), word.lower())).as_py()
-        for column in columns
     )

@@ -137,7 +137,7 @@ def _choose(column: Column, positive: str | None, is_filtered: bool) -> Outcome:
 
 
 def _likely_positive(column: Column) -> str:
-    if column.content != "numbers" or column.n_labels <= _MAX_CODES:
+    if column.content not in ("numbers", "mixed") or column.n_labels <= _MAX_CODES:
         return ",".join(likely_favourable(column)[0])
     values = column.numbers().values
     median = np.nanquantile(values, 0.5, method="lower")

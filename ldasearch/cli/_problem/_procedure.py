@@ -164,7 +164,7 @@ def _by_kind(
     codes = [i for i, feature in enumerate(features) if feature.kind == "category"]
     # An empty list of columns is skipped, and an empty slice is not.
     is_empty = len(codes) == len(features) and for_numbers != "passthrough"
-    numbers = [] if is_empty else slice(len(codes), None)
+    numbers: list[int] | slice = [] if is_empty else slice(len(codes), None)
     return ColumnTransformer(
         [("categories", for_codes, codes), ("numbers", for_numbers, numbers)]
     )

@@ -1,5 +1,7 @@
 """Weights, people with several rows, and a split by date."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -66,7 +68,7 @@ def split_by_date(table: Table, rows: Rows) -> tuple[Table, NDArray[np.bool_] | 
     return table, is_later
 
 
-def _first_held_out(times: NDArray[np.generic], given: str | None) -> np.generic:
+def _first_held_out(times: NDArray[Any], given: str | None) -> Any:
     if given is None:
         distinct, counts = np.unique(times, return_counts=True)
         later = 1 - np.cumsum(counts) / len(times)

@@ -46,7 +46,7 @@ def suspect_features(problem: Problem, settled: Collection[str]) -> Iterator[Dou
         if feature.kind == "number" and _is_id(values, name, n_rows):
             found = "looks like an id or a row number.", "it is"
         elif key not in settled and cases.table[key].content == "dates":
-            found = "holds dates, and new rows will all have later ones.", "so"
+            found = "holds dates, which say little about rows to come.", "so"
         elif how := leak(cells[y >= 0], is_binned, np.isnan(values[y >= 0]), y[y >= 0]):
             found = (
                 f"may give the target away: {how}.",

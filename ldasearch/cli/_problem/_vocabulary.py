@@ -40,7 +40,7 @@ _CLASSES = {
         "nationalit citizen immig foreignborn refugee",
     ),
     "disability": (
-        "deaf blind ssdi wheelchair dphy drem deye dvet",
+        "deaf blind ssdi wheelchair dphy drem deye dear dvet",
         "disab handicap impairment",
     ),
     "military service": ("military vet", "veteran servicemember"),
@@ -96,14 +96,14 @@ _PRIVILEGED = re.compile(
     r"|caucasian|male|m|man|men|under \d+|not hispanic( or latino)?"
 )
 _CODE_WORDS = word_set(
-    "area branch cat category cbsa cd channel class code county district fips group id "
-    "industry kind mcc method msa naics occupation postal postcode product puma "
-    "purpose reason region sector segment sic source state status tract type zip "
-    "zipcode"
+    "area branch cat category channel class county district group industry kind method "
+    "msa occupation product purpose reason region sector segment source state status "
+    "tract type"
 )
-# Of those, the ones that mean a code however many values there are.
+# These mean a code however many values there are.
 _SURE_CODE_WORDS = word_set(
-    "cbsa cd code fips id mcc naics postal postcode puma sic zip zipcode"
+    "cbsa cd code fips id indp mcc msamd naics occp postal postcode puma sic zip "
+    "zipcode"
 )
 _AMOUNT_WORDS = word_set(
     "age amount amt balance count counts cnt days duration hours income inquiries "
@@ -169,7 +169,7 @@ def is_usual_reference(key: str) -> bool:
 
 def names_a_code(name: str, *, surely: bool = False) -> bool:
     found = set(words(name))
-    codes = _SURE_CODE_WORDS if surely else _CODE_WORDS
+    codes = _SURE_CODE_WORDS if surely else _SURE_CODE_WORDS | _CODE_WORDS
     return bool(found & codes) and not found & _AMOUNT_WORDS
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from ldasearch.cli._problem import (
     rows_needed,
 )
 from ldasearch.cli._tables import Column, Table
-from ldasearch.cli._wording import InputError, listed, quoted
+from ldasearch.cli._wording import InputError, counted, listed, quoted
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def propose(table: Table, given: Mapping[str, Any]) -> Proposal:
             f"{listed((column.name for column in table.columns.values()), 30)}."
         )
 
-    study, found, doubts = answer_all(table, study, review)
+    study, found, doubts = answer_all(table, study, partial(_review, given=given))
     assert found.problem.side_by_side is not None
     stated = found.problem.side_by_side.attributes(study.reference)
     attributes, attribute_doubts = [], {}
@@ -86,6 +87,27 @@ def propose(table: Table, given: Mapping[str, Any]) -> Proposal:
         reference=(),
     )
     return Proposal(spelt_out, found, doubts, attribute_doubts, layout)
+
+
+def _review(table: Table, study: Study, given: Mapping[str, Any]) -> Review:
+    """Add what `search` only notes: that many rows have no outcome."""
+    found = review(table, study)
+    cases = found.problem.cases
+    name = cases.table[cases.rows.target].name
+    n_blank = dict(cases.table.left_out).get(f"with no {quoted(name)}", 0)
+    if "missing_outcome" in given or n_blank < len(cases.table) / 20:
+        return found
+    # An amount is blank where it does not apply; a decision gives no floor on all rows.
+    is_cut = cases.outcome.labels[1].startswith((">", "<")) and table[name].n_labels > 3
+    is_decided = cases.baseline is not None and cases.baseline.dtype == bool
+    doubt = Doubt(
+        name,
+        f"{quoted(name)} is missing in {counted(n_blank, 'row')}. If these applicants "
+        "were declined, a gap measured without them leaves out those most affected.",
+        "",
+        {"missing_outcome": "drop" if is_cut or is_decided else "measure"},
+    )
+    return replace(found, doubts=[*found.doubts, doubt])
 
 
 def _recommended(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -72,7 +72,9 @@ def _lines(stopper: SearchStopper, n_draws: int) -> Iterator[Update]:
 
 
 def _status(stopper: SearchStopper, n_draws: int) -> str:
-    status = f"draws {n_draws}, accepted {stopper.n_draws}"
+    # Guided draws give an incumbent, but the rule counts only the random ones.
+    is_guided = stopper.best_loss is not None and not stopper.n_draws
+    status = f"draws {n_draws}" + ("" if is_guided else f", accepted {stopper.n_draws}")
     if stopper.best_loss is not None:
         status += f", gap {stopper.best_loss:.4f}"
     # The audited rule's worst case is one that no real search comes near.
