@@ -61,9 +61,12 @@ def test_a_doubt_is_a_value_and_leaves_no_note(texts, kind, at_fault):
 
 
 def test_bands_are_read_as_their_middles():
-    x = column("<20%", "20%-<30%", "36", "1,000 to 2,000", "3+", "2 years", "Exempt")
+    x = column("<20%", "20%-<30%", "36", "1,000 to 2,000", "3+", "2 or more", "Exempt")
     numbers = x.declare(["Exempt"], []).midpoints().numbers()
     np.testing.assert_equal(numbers.values, [20, 25, 36, 1500, 3, 2, NAN])
+    years = column("< 1 year", "2 years", "10+ years").midpoints().numbers()
+    assert (years.values.tolist(), years.unit) == ([1, 2, 10], "year")
+    assert column("0-6 months", "1-2 years").midpoints().doubt().kind == "units"
 
 
 @pytest.mark.parametrize(

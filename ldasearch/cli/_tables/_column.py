@@ -15,11 +15,10 @@ from ldasearch.cli._tables._cells import encode, matches
 from ldasearch.cli._tables._dates import read_dates
 from ldasearch.cli._tables._numbers import (
     Readings,
+    as_point,
     is_band,
-    midpoint,
     read_number,
     read_numbers,
-    unambiguous,
 )
 from ldasearch.cli._tables._origin import Mark, Origin
 from ldasearch.cli._tables._spelling import (
@@ -191,14 +190,8 @@ class Column:
 
     def midpoints(self) -> Self:
         """The column with each band as its middle, and no percent signs."""
-
-        def rewritten(text: str, is_absent: bool) -> str:
-            if is_absent or (middle := midpoint(text)) is None:
-                return "" if is_absent else re.sub(r"(?<=\d) ?(%|[a-z]+)$", "", text)
-            return unambiguous(repr(middle))
-
-        texts = list(map(rewritten, self.texts.to_pylist(), self._is_absent))
-        new = encode(pa.chunked_array([texts]))
+        texts = zip(self.texts.to_pylist(), self._is_absent, strict=True)
+        new = encode(pa.chunked_array([["" if no else as_point(t) for t, no in texts]]))
         return replace(self, texts=new.texts, codes=new.codes[self.codes])
 
     def dates(self) -> NDArray[np.datetime64]:

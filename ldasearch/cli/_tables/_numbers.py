@@ -29,8 +29,10 @@ _WITH_POINT = re.compile(
 )
 _WITH_COMMA = re.compile(r"(?:\d*|[1-9]\d{0,2}([.' ])\d{3}(?:\1\d{3})*)(?:,\d+)?")
 _END = r" ?[$£€]?((?:[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d*|0)(?:\.\d+)?) ?%? ?"
+_MORE = "(?:or|and) (?:more|less|over|under|older)"
 _BAND = re.compile(
-    rf"(?:(?:[<>≤≥]=?|under|over){_END}|{_END}(?:\+|(?:-|–|to) ?<?=?{_END}))[a-z ]*",
+    rf"(?:(?:[<>≤≥]=?|under|over){_END}|{_END}(?:\+|{_MORE}|(?:-|–|to) ?<?=?{_END}))"
+    r" ?([a-z]*)",
     re.IGNORECASE,
 )
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
@@ -117,16 +119,23 @@ def unambiguous(text: str) -> str:
 
 
 def is_band(text: str) -> bool:
-    return midpoint(text) is not None
+    return _middle(text) is not None
 
 
-def midpoint(text: str) -> float | None:
-    """The middle of a band, or the limit of an open one, without its unit.
+def as_point(text: str) -> str:
+    """A band as its middle, or an open one as its limit; a number on the same scale.
 
-    >>> midpoint("20%-<30%"), midpoint(">149"), midpoint("3+"), midpoint("2024-01")
-    (25.0, 149.0, 3.0, None)
+    >>> [as_point(text) for text in ["20%-<30%", "36%", ">149", "10+ years", "2024-01"]]
+    ['25.0', '36', '149.0', '10.0 year', '2024-01']
     """
+    # A band may have a percent sign or a plural that its neighbours lack.
+    return re.sub(r"(?<=\d) ?%$|(?<=\d )(\w+)s$", r"\1", _middle(text) or text)
+
+
+def _middle(text: str) -> str | None:
     if not (match := _BAND.fullmatch(text)):
         return None
-    ends = [float(end.replace(",", "")) for end in match.groups() if end]
-    return sum(ends) / len(ends) if ends == sorted(ends) else None
+    *limits, unit = match.groups()
+    ends = [float(end.replace(",", "")) for end in limits if end]
+    middle = unambiguous(repr(sum(ends) / len(ends)))
+    return f"{middle} {unit}".strip() if ends == sorted(ends) else None
