@@ -1,9 +1,13 @@
 """A million made-up rows: reading them from CSV, and measuring a draw on them."""
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +41,7 @@ def make_table(name: str) -> pa.Table:
     """Return a group, an outcome and 50 more columns."""
     rng = np.random.default_rng(0)
 
-    def drawn(values: object) -> pa.Array:
+    def drawn(values: Any) -> pa.Array:
         return pa.array(values).take(rng.integers(len(values), size=N_ROWS))
 
     def amounts() -> pa.Array:
@@ -75,13 +79,16 @@ def time_to_first_fit(name: str, repeats: int) -> dict[str, float | str]:
             if ran.returncode:
                 raise RuntimeError(ran.stderr)
 
-        ways = (lambda: pd.read_csv(path), search)
-        theirs, ours = np.transpose([[*map(seconds, ways)] for _ in range(repeats)])
+        runs = [
+            [_cost(lambda: pd.read_csv(path)), _cost(search)] for _ in range(repeats)
+        ]
+        wall, cpu = np.transpose(runs)
         return {
             "MB": path.stat().st_size / 1e6,
-            "s, read_csv": np.median(theirs),
-            "s to the first fit": np.median(ours),
-            "ratio": with_range(ours / theirs),
+            "CPU s, read_csv": np.median(cpu[0]),
+            "CPU s to the first fit": np.median(cpu[1]),
+            "ratio": with_range(cpu[1] / cpu[0]),
+            "ratio of wall times": with_range(wall[1] / wall[0]),
         }
 
 
@@ -111,12 +118,22 @@ def measuring_a_draw(membership: str, repeats: int) -> dict[str, float | str]:
         return measure.of_tally(tally), measure.values(tally), selection_rates(tally)
 
     ways = (lambda: model.predict(X), measure_draw)
-    predicting, measuring = np.transpose(
-        [[*map(seconds, ways)] for _ in range(repeats)]
-    )
+    _, cpu = np.transpose([[*map(_cost, ways)] for _ in range(repeats)])
     return {
         "comparisons": len(groups.comparisons),
-        "ms, predict": 1000 * np.median(predicting),
-        "ms, measuring": 1000 * np.median(measuring),
-        "ratio": with_range(measuring / predicting),
+        "CPU ms, predict": 1000 * np.median(cpu[0]),
+        "CPU ms, measuring": 1000 * np.median(cpu[1]),
+        "ratio": with_range(cpu[1] / cpu[0]),
     }
+
+
+def _cost(work: Callable[[], object]) -> tuple[float, float]:
+    """Return the wall time and the CPU time, that of child processes included."""
+
+    def cpu() -> float:
+        return (
+            time.process_time() + os.times().children_user + os.times().children_system
+        )
+
+    start = cpu()
+    return seconds(work), cpu() - start

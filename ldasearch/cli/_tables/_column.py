@@ -91,11 +91,11 @@ class Column:
 
     def declare(self, missing: Iterable[str], not_missing: Iterable[str]) -> Self:
         """This column with more values that do, or do not, mean "missing"."""
-        return replace(
-            self,
-            missing=self.missing.union(map(label_key, missing)),
-            not_missing=self.not_missing.union(map(label_key, not_missing)),
-        )
+        absent = self.missing.union(map(label_key, missing))
+        present = self.not_missing.union(map(label_key, not_missing))
+        # The same column keeps what it has worked out.
+        is_same = (absent, present) == (self.missing, self.not_missing)
+        return self if is_same else replace(self, missing=absent, not_missing=present)
 
     def cells(self) -> list[str]:
         """The text of each row."""

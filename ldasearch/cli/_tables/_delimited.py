@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,8 @@ from ldasearch.cli._wording import InputError, counted, quoted
 # The last two also stand inside numbers and names, so they lose a tie.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _ONE_COLUMN = "\x1f"
-_BLOCK_BYTES = 1 << 22
+# No line can be longer; larger blocks are slower, as they fall out of the cache.
+_BLOCK_BYTES = 1 << 20
 _QUOTED = rb'("[^"]*(?:""[^"]*)*")'
 
 
@@ -96,7 +98,7 @@ def _find_separator(
     merits: dict[str, tuple[bool, float]] = {}
     for separator in [*_SEPARATORS, _ONE_COLUMN]:
         try:
-            head = head_of(_rows(content[:_BLOCK_BYTES], separator))
+            head = head_of(_rows(content[: 2 * _BLOCK_BYTES], separator))
         except InputError:
             continue
         header = head[find_header(head, expected)][1] if head else []
@@ -139,16 +141,17 @@ def _parse(
         return "skip"
 
     names = [str(position) for position in range(width)]
-    # With threads, pyarrow does not know the number of a row.
-    reading = pa.csv.ReadOptions(use_threads=False, block_size=_BLOCK_BYTES)
-    reading.skip_rows, reading.column_names = start - 1, names
-    parsing = pa.csv.ParseOptions(delimiter=separator, invalid_row_handler=set_aside)
-    parsing.newlines_in_values, parsing.ignore_empty_lines = True, False
+    reading = pa.csv.ReadOptions(skip_rows=start - 1, column_names=names)
+    parsing = pa.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False)
+    reading.block_size, parsing.newlines_in_values = _BLOCK_BYTES, b'"' in content
     as_text = pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
-    table = pa.csv.read_csv(pa.BufferReader(content), reading, parsing, as_text)
-    if not odd:
-        return encode_all(table.columns), odd
+    with suppress(pa.ArrowInvalid):
+        table = pa.csv.read_csv(pa.BufferReader(content), reading, parsing, as_text)
+        return encode_all(table.columns), {}
 
+    # Only on one thread does pyarrow know the number of a row.
+    reading.use_threads, parsing.invalid_row_handler = False, set_aside
+    table = pa.csv.read_csv(pa.BufferReader(content), reading, parsing, as_text)
     fitted = [dict(zip(names, row, strict=False)) for row in odd.values()]
     table = pa.concat_tables([table, pa.Table.from_pylist(fitted, table.schema)])
     order = np.isin(np.arange(len(table)), list(odd)).argsort(kind="stable").argsort()

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -52,6 +53,7 @@ def is_blank(cells: Sequence[str]) -> bool:
     return not "".join(cells).strip()
 
 
+@lru_cache(maxsize=1 << 14)
 def is_word(text: str) -> bool:
     point, comma, _ = read_number(text)
     return math.isnan(point) and math.isnan(comma) and name_key(text) not in MISSING
