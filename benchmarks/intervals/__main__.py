@@ -53,7 +53,7 @@ TABLES = {each.__name__: each for each in (widths, small_groups, disparity, scor
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.intervals")
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES)
-    parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--runs", type=int, default=800)
     parser.add_argument("--alpha", type=float, default=0.05)
     args = parser.parse_args()
     for name in args.tables:

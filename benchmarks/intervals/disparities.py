@@ -39,6 +39,11 @@ LABELS = {
     ),
     "eight equal groups": ("gap", False, _P([100] * 8, [0.3] * 8, [0.3] * 8)),
     "tied gaps": ("shortfall", True, _P([300] * 4, [0.5] * 4, [0.5, 0.3, 0.3, 0.3])),
+    "tied gaps, before and after": (
+        "shortfall",
+        True,
+        _P([600] * 4, [0.5, 0.33, 0.33, 0.33], [0.5, 0.3, 0.3, 0.3], agreement=0.97),
+    ),
     "shortfall of 0": ("shortfall", True, _P([300, 80], [0.2, 0.3], [0.3, 0.2])),
     "ratio of rare rates": (
         "relative_gap",

@@ -17,7 +17,7 @@ from ldasearch.disparity._measures import CustomMeasure, Measure
 # A contrast is ruled out as a model's largest at this share of the interval's tail.
 _SCREENING = 0.1
 # Any of the contrasts left gives a valid limit; so many of the largest are tried.
-_MAX_TRIED = 16
+_MAX_TRIED = 32
 
 
 @dataclass(frozen=True)
@@ -169,14 +169,16 @@ def _least_difference(measure: Measure, moments: _Moments, tail: float) -> float
         used = contrasts.slopes != 0
         return np.where(used, moments.n_units[contrasts.positions], np.inf).min(axis=1)
 
-    def limit(position: int) -> float:
+    def limits(position: int) -> Floats:
         one = ours.take([position])
         freedom = (np.minimum(n_units(one), n_units(theirs)) - 1).clip(1, 1e9)
         quantile = -special.stdtrit(freedom, tail / len(ours))
         error = one.distance_error(theirs, moments.own, moments.shared)
-        return float(np.min(one.values - theirs.values - quantile * error))
+        return np.asarray(one.values - theirs.values - quantile * error)
 
-    return max(map(limit, range(min(len(ours), _MAX_TRIED))))
+    # Each of the second's contrasts is met by the first's that pairs best with it.
+    tried = range(min(len(ours), _MAX_TRIED))
+    return float(np.max([limits(position) for position in tried], axis=0).min())
 
 
 def _leading(

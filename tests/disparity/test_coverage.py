@@ -112,6 +112,12 @@ def test_pairing_finds_a_reduction_that_separate_intervals_would_miss():
     assert 0.02 < found.reduction[0] < 0.04 < found.reduction[1] < 0.06
 
 
+def test_pairing_still_finds_it_when_several_comparisons_are_tied():
+    case = disparities.CASES["tied gaps, before and after"]
+    _, intervals = disparities.simulate(case, 30, 0.05)
+    assert np.mean(intervals[:, 2, 0] > 0) > 0.3
+
+
 @pytest.mark.parametrize("name", MEASURES)
 def test_the_reduction_of_a_plain_sample_follows_from_its_counts(name):
     rng = np.random.RandomState(0)
