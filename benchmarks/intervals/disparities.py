@@ -42,7 +42,7 @@ LABELS = {
     "tied gaps, before and after": (
         "shortfall",
         True,
-        _P([600] * 4, [0.5, 0.33, 0.33, 0.33], [0.5, 0.3, 0.3, 0.3], agreement=0.97),
+        _P([600] * 4, [0.5, 0.33, 0.33, 0.33], [0.5, 0.3, 0.3, 0.3], agreement=0.99),
     ),
     "shortfall of 0": ("shortfall", True, _P([300, 80], [0.2, 0.3], [0.3, 0.2])),
     "ratio of rare rates": (

@@ -9,6 +9,7 @@ from sklearn.model_selection import PredefinedSplit, ShuffleSplit
 from sklearn.naive_bayes import GaussianNB
 
 from ldasearch import GapPenalizedClassifier
+from ldasearch.stopping import IteratedLog, MinimumLoss
 from tests.people import AGE, PROXY, RACE, SEX, people
 from tests.samples import Linear, Troubled, make_search, sometimes
 
@@ -85,6 +86,15 @@ KINDS = {
         },
         {},
     ),
+    "extended": (
+        {
+            "rule": IteratedLog(assumption=MinimumLoss(0.01)),
+            "min_score": 0.6,
+            "max_time": 600,
+            "warm_start": True,
+        },
+        {"sensitive_features": PEOPLE.race},
+    ),
     "identical": (
         {"estimator": Linear(), "subsample": 1},
         {"sensitive_features": PEOPLE.race},
@@ -104,4 +114,7 @@ def rows_of(kind):
 @functools.cache
 def certificate_of(kind):
     with warnings.catch_warnings(action="ignore"):
-        return unfitted(kind).fit(**rows_of(kind)).certificate_
+        search = unfitted(kind)
+        if search.warm_start:
+            search.set_params(max_iter=3).fit(**rows_of(kind)).set_params(max_iter=99)
+        return search.fit(**rows_of(kind)).certificate_

@@ -1,13 +1,22 @@
-import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from scipy.stats import hypergeom
 
 from ldasearch import Certificate, certify
 from ldasearch.certificate._protocol import count_families, draw_seed
-from tests.certificate.kinds import KINDS, certificate_of, rows_of, unfitted
-from tests.samples import Spy
+from tests.certificate.kinds import (
+    KINDS,
+    certificate_of,
+    rows_of,
+    unfitted,
+    worst_recall,
+)
+from tests.samples import Linear, Spy, applicants
+from tests.stored import calls
+
+FIRST_RELEASE = Path(calls.__file__).parent / "replay-v1"
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:The search is not certified", "ignore:Groups with fewer than"
@@ -63,6 +72,33 @@ def test_an_extended_and_resumed_search_is_borne_out(kind, tmp_path):
     assert len(search.certificate_.earlier_stops) == 2
 
 
+@pytest.mark.parametrize(
+    ("file", "call", "options"),
+    [
+        ("weighted", "weighted", {}),
+        ("population-0", "population-0", {}),
+        ("function", "clustered", {"disparity": worst_recall}),
+        ("identical", "anytime-0", {"estimator": Linear(), "subsample": 1}),
+    ],
+)
+def test_a_certificate_of_the_first_release_is_replayed_by_its_methods(
+    file, call, options
+):
+    c = Certificate.from_json((FIRST_RELEASE / f"{file}.json").read_bytes())
+    X, y, group = applicants(shares=(0.5, 0.3, 0.2))
+    rows = {"sensitive_features": group, "n_draws": 2} | calls.ROWS.get(call, {})
+    search = calls.unfitted(call, **options)
+    assert not search.replay(c, X, y, **rows).differences
+
+    low, high = c.audit.reduction_interval
+    audit = replace(c.audit, reduction_interval=(low + 0.01, high))
+    with pytest.raises(ValueError, match="replay differs") as caught:
+        search.replay(replace(c, audit=audit, identical_decisions=False), X, y, **rows)
+    paths = {each.path for each in caught.value.result.differences}
+    hidden = {"identical_decisions"} if c.identical_decisions else set()
+    assert paths == {"audit.reduction_interval[0]", *hidden}
+
+
 def test_the_winner_the_guide_and_every_look_are_trained_whatever_the_sample():
     certificate = certificate_of("guided")
     result = unfitted("guided").replay(certificate, **rows_of("guided"), n_draws=0)
@@ -104,11 +140,7 @@ def test_a_guided_draw_that_the_guide_would_not_make_is_told():
     longer = certificate_of("guided")
     search = unfitted("guided", n_guided=1).fit(**rows_of("guided"))
     c, limit = search.certificate_, longer.settings.n_guided
-    forged = replace(
-        c,
-        settings=longer.settings,
-        procedure=longer.procedure,
-    )
+    forged = replace(c, settings=longer.settings, procedure=longer.procedure)
     assert forged.verify()
     (difference,) = differences("guided", forged, n_guided=limit)
     assert str(difference) == "n_guided is stated as 1, but the guide goes on"
@@ -153,7 +185,7 @@ def test_a_dropped_warning_is_told_and_an_added_one_is_not():
 
 def test_the_first_format_is_no_hiding_place_for_a_later_search():
     first = replace(certificate_of("guided"), format_version=1)
-    forged = Certificate.from_json(json.dumps(json.loads(first.to_json())))
+    forged = Certificate.from_json(first.to_json())
     assert "format version 1" in str(differences("guided", forged)[0])
 
 

@@ -102,5 +102,7 @@ def _check_features(c: Record) -> None:
     for each in report.effects:
         if c.data.baseline_column is not None:
             expect(f"a column's use of {each.name!r}", each.baseline, None)
-        for shift in filter(None, (each.baseline, each.chosen)):
+        # Nothing held a user's function to its range on the shuffled rows.
+        shifts = () if c.objective.function else (each.baseline, each.chosen)
+        for shift in filter(None, shifts):
             within(f"the effect of {each.name!r}", shift.disparity, -1, 1)

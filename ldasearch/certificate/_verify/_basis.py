@@ -134,7 +134,7 @@ class _Checks:
 
         expect(f"{name} having a function", bool(model.function), not self.measure)
         if function := model.function:
-            figures = (function.disparity, function.all_groups, function.interval)
+            figures = function.disparity, function.interval
             within(f"the audited disparity of {name}", figures)
             around(f"the disparity of {name}", function.interval, function.disparity)
             if not c.objective.left_out:

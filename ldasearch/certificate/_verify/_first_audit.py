@@ -83,7 +83,7 @@ def _check_ratios(c: Record, whose: str, model: ModelAudit) -> None:
 
 def _check_disparity(c: Record, whose: str, model: ModelAudit, audit: Audit) -> None:
     interval, overall = model.disparity_interval, model.disparity_all_groups
-    within(f"{whose} disparity", (model.disparity, overall, interval))
+    within(f"{whose} disparity", (model.disparity, interval))
     around(f"{whose} disparity", interval, model.disparity)
     if c.objective.measure not in MEASURES:
         return
