@@ -30,6 +30,7 @@ from sklearn.utils.metadata_routing import (
 )
 from sklearn.utils.validation import has_fit_parameter
 
+from ldasearch.disparity._groups import Groups
 from ldasearch.models._cloning import clone_model
 from ldasearch.models._nesting import children, estimators_in, last_step, steps
 from ldasearch.models._requests import (
@@ -164,8 +165,8 @@ def _may_take(model: Any, name: str) -> bool:
     if isinstance(model, Pipeline):
         step, _, rest = name.partition("__")
         return step in model.named_steps and _may_take(model.named_steps[step], rest)
-    if has_fit_parameter(model, name):
-        return True
+    if isinstance(model, FrozenEstimator) or has_fit_parameter(model, name):
+        return not isinstance(model, FrozenEstimator)
     inner = _wrapped(model)
     takes_any = _hands_on(model) or has_fit_parameter(model, "kwargs")
     return takes_any and (not inner or any(_may_take(each, name) for each in inner))
@@ -204,14 +205,22 @@ def _address(
     with config_context(enable_metadata_routing=True):
         _complete_requests(model, needed, takers)
         given = {name: ours[name] for name in ours if name in needed | requested}
+        if GROUPS in given:
+            given[GROUPS] = _groups_for(takers, given[GROUPS])
         return route(model, given | params), True
+
+
+def _groups_for(takers: list[Any], groups: Any) -> Any:
+    """Turn encoded groups into plain labels, unless they are for a penalty."""
+    is_foreign = isinstance(groups, Groups) and not any(map(_forwards_itself, takers))
+    return groups.values() if is_foreign else groups
 
 
 def _plain_keywords(model: Any, ours: dict[str, Any]) -> dict[str, Any]:
     keywords = {}
     for prefix, step in steps(model):
         if GROUPS in ours and _names_groups(step):
-            keywords[prefix + GROUPS] = ours[GROUPS]
+            keywords[prefix + GROUPS] = _groups_for([step], ours[GROUPS])
     if WEIGHTS in ours:
         keywords[prefix + WEIGHTS] = ours[WEIGHTS]
     return keywords

@@ -1,6 +1,7 @@
 """The arguments of `fit`, kept together row by row."""
 
 import copy
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -26,6 +27,10 @@ class Dataset:
     score_params: dict[str, Any]
     # Scores, or decisions as booleans, that stand for the baseline.
     baseline_scores: NDArray[Any] | None = None
+    # The keys of the parameters that have a value for each row. They are found once, as
+    # another array may happen to be as long as a part of the rows.
+    by_row: frozenset[str] = frozenset()
+    scored_by_row: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.y)
@@ -33,25 +38,25 @@ class Dataset:
     def take(self, rows: NDArray[np.intp]) -> "Dataset":
         """Return a copy of some of the rows."""
 
-        def sliced(params: dict[str, Any]) -> dict[str, Any]:
-            return {
-                name: _safe_indexing(value, rows)
-                if count_rows(value) == len(self)
-                else value
-                for name, value in params.items()
-            }
+        def sliced(params: dict[str, Any], by_row: frozenset[str]) -> dict[str, Any]:
+            return params | {key: _safe_indexing(params[key], rows) for key in by_row}
 
         return replace(
             self,
             X=_take(self.X, rows),
             y=self.y[rows],
             cohort=self.cohort.take(rows),
-            fit_params=sliced(self.fit_params),
-            score_params=sliced(self.score_params),
+            fit_params=sliced(self.fit_params, self.by_row),
+            score_params=sliced(self.score_params, self.scored_by_row),
             baseline_scores=None
             if self.baseline_scores is None
             else self.baseline_scores[rows],
         )
+
+    def with_params(self, keys: Collection[str]) -> "Dataset":
+        """Return the rows with only some of their `fit_params`."""
+        kept = {key: value for key, value in self.fit_params.items() if key in keys}
+        return replace(self, fit_params=kept, by_row=self.by_row.intersection(keys))
 
     def with_outcomes(self) -> "Dataset":
         """Return the rows that have an outcome; for the others `y` is only a filler."""

@@ -1,5 +1,6 @@
 """What a search must remember in order to go on later."""
 
+import re
 from dataclasses import dataclass
 from itertools import starmap
 from typing import Any
@@ -86,6 +87,16 @@ class History:
     def differences(self, identity: dict[str, str], seed: int | None) -> list[str]:
         """Name what a call would change about this search."""
         changed = [
-            key for key, old in self.identity.items() if identity.get(key) != old
+            key
+            for key, old in self.identity.items()
+            if not _agree(old, identity.get(key, ""))
         ]
         return changed + (["random_state"] if seed not in (None, self.seed) else [])
+
+
+def _agree(old: str, new: str) -> bool:
+    """Compare hashes by their second part, or by the first if the old has no other."""
+    was, now = (re.fullmatch(r"(\w{64}):(\w{64}).", each) for each in (old, new))
+    if now is None:
+        return old == new
+    return was[2] == now[2] if was else old == now[1]

@@ -132,6 +132,8 @@ _ALLOWED: dict[str, tuple[Test, str]] = {
 
 def check_options(params: Mapping[str, Any]) -> Options:
     """Raise a ValueError for an option out of range, or for two that conflict."""
+    # A name that was taken from an array is no str to JSON.
+    params = {k: str(v) if isinstance(v, np.str_) else v for k, v in params.items()}
     rule, attributes = (
         check_rule(params["rule"]),
         check_attributes(params["attributes"]),

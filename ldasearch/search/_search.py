@@ -29,7 +29,7 @@ from ldasearch.search._auditing._auditor import Auditor
 from ldasearch.search._auditing._certify import certify_search
 from ldasearch.search._auditing._replay import Replay, check_request, replay
 from ldasearch.search._cautions import caution, collecting
-from ldasearch.search._dataset import Dataset
+from ldasearch.search._dataset import Dataset, count_rows
 from ldasearch.search._draws._loop import draws
 from ldasearch.search._draws._stream import check_backend
 from ldasearch.search._history import History
@@ -42,6 +42,7 @@ from ldasearch.search._run import Run
 from ldasearch.search._setup._baseline import Baseline, measure_baseline
 from ldasearch.search._setup._data import check_data
 from ldasearch.search._setup._planning import make_plan
+from ldasearch.search._training._scoring import call_scorer
 from ldasearch.stopping._rules import Rule
 
 
@@ -442,19 +443,23 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         X = self._as_in_fit(X)
         return self.best_estimator_.decision_function(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the chosen model's score under `scoring`."""
+    def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
+        """Return the chosen model's score under `scoring`, which is given `params`."""
         X = self._as_in_fit(X)
+        if sample_weight is not None:
+            params["sample_weight"] = sample_weight
         if self.missing_outcome == "measure":
             labels = np.ravel(np.asarray(y, dtype=object))
             known = np.flatnonzero(~pd.isna(labels))
             X, y = _safe_indexing(X, known), labels[known].astype(self.classes_.dtype)
-            if sample_weight is not None:
-                sample_weight = np.asarray(sample_weight)[known]
+            params = {
+                name: _safe_indexing(v, known) if count_rows(v) == len(labels) else v
+                for name, v in params.items()
+            }
         if self.scoring is None:
-            return float(super().score(X, y, sample_weight))
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return float(get_scorer(self.scoring)(self.best_estimator_, X, y, **weights))
+            return float(super().score(X, y, **params))
+        scorer = get_scorer(self.scoring)
+        return float(call_scorer(scorer, self.best_estimator_, X, y, params))
 
     def unwrap(self, X: Any) -> tuple[Any, Any]:
         """Return the classifier inside the chosen model, and `X` as that one sees it.

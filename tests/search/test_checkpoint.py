@@ -109,13 +109,13 @@ def test_an_edited_draw_is_made_again(folder):
         assert_same(run_search(checkpoint=folder), expected)
 
 
-def test_a_finished_search_is_not_fitted_again_and_keeps_its_drawn_seed(
+def test_a_finished_search_fits_only_its_winner_and_keeps_its_drawn_seed(
     folder, spy_log
 ):
     first = run_search(Spy(noise=0.1), checkpoint=folder, random_state=None)
     spy_log.clear()
     assert_same(run_search(Spy(noise=0.1), checkpoint=folder, random_state=None), first)
-    assert spy_log == []
+    assert len(spy_log) == 1
 
 
 def test_a_checkpoint_remembers_looks_and_the_first_gamma(folder):

@@ -1,6 +1,8 @@
 import os
 import signal
 import sys
+import time
+from concurrent.futures import BrokenExecutor
 
 import pytest
 from joblib import parallel_config
@@ -77,3 +79,82 @@ def test_the_data_is_sent_again_if_every_worker_is_lost(client, local, tmp_path)
         search = run_search(KillsAll(flag=str(flag)), sometimes("death"), gamma=0.03)
     losses = [draw.disparity for draw in search.certificate_.draws]
     assert losses == [draw.disparity for draw in local.draws]
+
+
+def in_process(**options):
+    return distributed.LocalCluster(
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        silence_logs=50,
+        **options,
+    )
+
+
+def tasks_run(dask_worker):
+    return dask_worker.state.executed_count
+
+
+@pytest.mark.parametrize("option", ["workers", "resources"])
+def test_the_backends_options_decide_where_draws_and_data_go(option, local):
+    with in_process(n_workers=2) as cluster, distributed.Client(cluster) as client:
+        allowed, barred = cluster.workers.values()
+        client.sync(allowed.set_resources, licence=1)
+        limit = {"workers": [allowed.address], "resources": {"licence": 1}}[option]
+        with parallel_config(backend="dask", **{option: limit}):
+            search = run_search(Troubled(), sometimes(None))
+        assert search.certificate_.draws == local.draws[: search.n_iter_]
+        assert client.run(tasks_run)[barred.address] == 0
+        assert not barred.state.log
+
+
+def test_options_that_no_worker_meets_are_an_error_and_not_a_wait():
+    options = {"resources": {"licence": 1}, "wait_for_workers_timeout": 0.1}
+    with (
+        in_process(n_workers=1) as cluster,
+        distributed.Client(cluster),
+        parallel_config(backend="dask", **options),
+        pytest.raises(TimeoutError, match="No Dask worker was able"),
+    ):
+        run_search()
+
+
+def test_an_adaptive_cluster_grows_again_for_the_draws(local):
+    with in_process(n_workers=0) as cluster, distributed.Client(cluster) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+
+        class Patient(Troubled):
+            def fit(self, X, y):
+                deadline = time.monotonic() + 30
+                while client.nthreads() and time.monotonic() < deadline:
+                    time.sleep(0.05)
+                assert not client.nthreads()
+                return super().fit(X, y)
+
+        with parallel_config(backend="dask"):
+            search = run_search(Troubled(), sometimes(None), baseline=Patient())
+    assert search.certificate_.draws == local.draws[: search.n_iter_]
+
+
+def test_a_draw_that_takes_its_worker_down_is_started_four_times_in_all():
+    starts = []
+
+    class Fatal(Troubled):
+        def fit(self, X, y):
+            worker = distributed.get_worker()
+            starts.append(worker.address)
+            worker.loop.add_callback(worker.close, executor_wait=False)
+            while worker.status.name != "closed":
+                time.sleep(0.01)
+            return super().fit(X, y)
+
+    with (
+        in_process(n_workers=6) as cluster,
+        distributed.Client(cluster),
+        parallel_config(backend="dask", retries=2),
+        pytest.raises(BrokenExecutor, match="tried 4 times"),
+    ):
+        run_search(Fatal(), baseline=Troubled(), max_iter=1)
+    assert len(starts) == 4

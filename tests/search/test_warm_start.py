@@ -43,8 +43,11 @@ def test_an_extended_search_makes_the_draws_of_an_unbroken_one(rule, first, data
     assert ours.verify()
 
 
-def test_nothing_is_fitted_twice(spy_log):
-    search = go_on(run_search(Spy(noise=0.1), random_state=None), gamma=0.04)
+def test_only_the_incumbent_is_fitted_twice(spy_log):
+    search = run_search(Spy(noise=0.1), random_state=None)
+    n_before, incumbent = len(spy_log), spy_log[1 + search.best_index_]
+    go_on(search, gamma=0.04)
+    assert spy_log.pop(n_before)["seed"] == incumbent["seed"]
     assert len({entry["seed"] for entry in spy_log}) == len(spy_log)
     assert len(spy_log) == 1 + search.n_iter_
 

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+# The words by which a warning says that the audit is not clean.
+AUDIT_ROWS_USED = "holds rows of the audit set"
+
 
 @dataclass(frozen=True)
 class Context:
@@ -19,3 +22,8 @@ class Context:
     group_definitions: dict[str, str] = field(default_factory=dict)
     features: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def audit_rows_used(self) -> bool:
+        """Whether the search saw audit rows among those that its models were given."""
+        return any(AUDIT_ROWS_USED in warning for warning in self.warnings)

@@ -58,7 +58,7 @@ def describe_winner(
 
     # Other company and another order: those selected alone, and then the others.
     batches = (np.flatnonzero(side)[::-1][:200] for side in (decisions, ~decisions))
-    is_steady = checksum(decisions) == outcome.decisions and all(
+    is_steady = all(
         np.array_equal(decide(model, rows.take(batch)), decisions[batch])
         for batch in batches
         if batch.size
@@ -84,6 +84,7 @@ def describe_winner(
             for part in fitted
         ),
         depends_on_batch=not is_steady,
+        changed=checksum(decisions) != outcome.decisions,
     )
 
 

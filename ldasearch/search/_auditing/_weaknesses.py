@@ -29,6 +29,12 @@ def weaknesses_of(
             "handle_unknown='ignore', and search again.",
             detail=f" The error was {audit_error!r}.",
         )
+    if c.winner.changed:
+        yield Weakness(
+            "The search is not certified: the chosen model no longer decides as it did "
+            "when it was scored. Make predict deterministic, and let no fit change "
+            "what another model uses, such as a global or an attribute of the class."
+        )
     if c.winner.depends_on_batch:
         yield Weakness(
             "The chosen model decides differently for the same row in another batch, "

@@ -24,16 +24,19 @@ from ldasearch.search._draws._draw import name_of, run_draw
 from ldasearch.search._plan import Plan
 from ldasearch.search._run import Result
 from ldasearch.search._schedule import Order
-from ldasearch.search._training._failures import is_machine_failure
+from ldasearch.search._training._code import dumps, loads, own_code
+from ldasearch.search._training._failures import LostDraw, is_machine_failure
 from ldasearch.search._training._seeding import native_threads_limited
 
 MAX_ATTEMPTS = 4
+# Of those, how many a cluster may make by itself while the other draws go on.
+_CLUSTER_STARTS = 2
 
 # What to draw, and the incumbent's loss when it was sent out.
 Task = tuple[Order, float]
 Results = Generator[Result, None, None]
 
-_unpacked: dict[str, tuple[Plan, Criteria]] = {}
+_unpacked: dict[str, tuple[Plan, Criteria, set[str]]] = {}
 
 
 def check_backend(n_jobs: int | None) -> None:
@@ -74,9 +77,13 @@ class Stream:
             sent = orders[:1] if failures else orders
             wanted = itertools.takewhile(lambda _: self.is_wanted(), sent)
             tasks = ((order, self.to_beat()) for order in wanted)
+            starts = 1 if failures else _CLUSTER_STARTS
             try:
                 # Under threads, a draw that ends must not lift the limit for others.
-                with native_threads_limited(), closing(self._run(tasks)) as results:
+                with (
+                    native_threads_limited(),
+                    closing(self._run(tasks, starts)) as results,
+                ):
                     for result in results:
                         orders, failures = orders[1:], 0
                         yield result
@@ -85,51 +92,60 @@ class Stream:
                     return
                 if not is_machine_failure(error, outer):
                     raise
-                failures += 1
+                failures += starts if isinstance(error, LostDraw) else 1
                 _raise_unless_worth_retrying(error, name_of(orders[0]), failures)
 
-    def _run(self, tasks: Iterable[Task]) -> Results:
+    def _run(self, tasks: Iterable[Task], starts: int) -> Results:
         backend, _ = get_active_backend()
         if type(backend).__name__ == "DaskDistributedBackend":
-            return self._on_dask(backend, tasks)
+            return self._on_dask(backend, tasks, starts)
         if effective_n_jobs(self.n_jobs) > 1:
             return self._on_joblib(tasks)
         return (run_draw(self.plan, self.criteria, *task) for task in tasks)
 
     @functools.cached_property
+    def _code(self) -> dict[str, Any]:
+        return own_code((self.plan.recipe, self.plan.splits.training.fit_params))
+
+    @functools.cached_property
     def _parcel(self) -> tuple[str, NDArray[np.uint8]]:
         # As one array, which joblib maps into the workers' memory and Dask scatters,
         # where a frame would be pickled again for every task.
-        packed = cloudpickle.dumps((self.plan, self.criteria))
+        packed = cloudpickle.dumps((self.plan, self.criteria, set(self._code)))
         return uuid.uuid4().hex, np.frombuffer(packed, dtype=np.uint8)
 
+    def _open_parcel(self) -> tuple[str, NDArray[np.uint8]]:
+        """Return the parcel, which workers that are threads then need not unpack."""
+        _unpacked[self._parcel[0]] = self.plan, self.criteria, set(self._code)
+        return self._parcel
+
     def _on_joblib(self, tasks: Iterable[Task]) -> Results:
-        parcel = self._parcel
+        parcel = self._open_parcel()
         parallel = Parallel(
             self.n_jobs, return_as="generator", batch_size=1, pre_dispatch="1.5*n_jobs"
         )
         results = parallel(delayed(_work)(*parcel, *task) for task in tasks)
         try:
             # Drained past the stop, since closing it would kill the workers.
-            yield from (pickle.loads(each) for each in results if self.is_wanted())
+            yield from (loads(each, self._code) for each in results if self.is_wanted())
         finally:
             with warnings.catch_warnings(action="ignore"):
                 results.close()
             _unpacked.pop(parcel[0], None)
 
-    def _on_dask(self, backend: Any, tasks: Iterable[Task]) -> Results:
+    def _on_dask(self, backend: Any, tasks: Iterable[Task], starts: int) -> Results:
         # Not through joblib, which waits for ever on a task whose workers all died.
         from ldasearch.search._draws._dask import map_in_order
 
-        token, packed = self._parcel
+        token, packed = self._open_parcel()
         work = functools.partial(_work, token)
         try:
             with (
                 backend.retrieval_context(),
-                closing(map_in_order(backend.client, work, packed, tasks)) as results,
+                closing(map_in_order(backend, work, packed, tasks, starts)) as results,
             ):
                 for result in results:
-                    yield pickle.loads(result)
+                    yield loads(result, self._code)
                     if not self.is_wanted():
                         return
         finally:
@@ -141,12 +157,12 @@ def _work(token: str, packed: NDArray[np.uint8], order: Order, to_beat: float) -
     if (contents := _unpacked.get(token)) is None:
         _unpacked.clear()
         contents = _unpacked[token] = pickle.loads(packed.data)
-    plan, criteria = contents
-    return bytes(cloudpickle.dumps(run_draw(plan, criteria, order, to_beat)))
+    plan, criteria, names = contents
+    return dumps(run_draw(plan, criteria, order, to_beat), names)
 
 
 def _raise_unless_worth_retrying(error: Exception, name: str, failures: int) -> None:
-    if failures == MAX_ATTEMPTS:
+    if failures >= MAX_ATTEMPTS:
         error.add_note(
             f"{name.capitalize()} was tried {failures} times. This looks like a "
             "failure of the machine, and skipping the draw would void the bound, so "

@@ -2,12 +2,11 @@
 
 - ``search.json``: the history without its draws; replaced whole.
 - ``draws.log``: a line for each draw, a CRC-32 and then JSON; only appended to.
-- ``baseline.pkl``, ``draw-<index>.pkl``: two models, each behind a CRC-32. They only
-  save time: one that is missing or damaged is fitted again from its seed.
+- ``baseline.pkl``, ``draw-<index>.pkl``: two models, each behind a CRC-32. One that
+  is missing or damaged is fitted again from its seed.
 """
 
 import json
-import pickle
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -16,11 +15,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-import cloudpickle
 import msgspec
 
 from ldasearch._storing import locked, write_files
 from ldasearch.search._history import History, Outcome
+from ldasearch.search._training._code import dumps, loads
 
 _HEADER, _DRAWS = "search.json", "draws.log"
 
@@ -30,11 +29,14 @@ class CheckpointWriteError(OSError):
 
 
 class Checkpoint:
-    """Reads and writes one folder. With ``models=False`` it touches no pickle."""
+    """Reads and writes one folder.
 
-    def __init__(self, folder: Path, models: bool) -> None:
+    `code` is the user's own, which saved models name. If None, no pickle is touched.
+    """
+
+    def __init__(self, folder: Path, code: dict[str, Any] | None) -> None:
         self.folder = folder
-        self._models = models
+        self._code = code
         # What the folder is known to hold.
         self._header, self._n_draws, self._n_bytes = "", 0, 0
         self._saved: set[int | None] = set()
@@ -97,8 +99,8 @@ class Checkpoint:
         new = {index: models[index] for index in models.keys() - self._saved}
         header = replace(history, outcomes=[]).to_json()
         files = {} if header == self._header else {_HEADER: header.encode()}
-        for index, model in new.items() if self._models else ():
-            files[_model_file(index)] = _seal(cloudpickle.dumps(model))
+        for index, model in new.items() if self._code is not None else ():
+            files[_model_file(index)] = _seal(dumps(model, self._code or ()))
         with self._writing():
             write_files({self.folder / name: data for name, data in files.items()})
             self._append(history.outcomes)
@@ -122,11 +124,13 @@ class Checkpoint:
 
     def load_model(self, index: int | None) -> Any:
         """Return the model of a draw, or for None the baseline, if it can be read."""
-        if self._models:
+        if (code := self._code) is not None:
             # Anything can go wrong with a pickle from other versions of a library.
             with suppress(Exception):
                 if payload := _unseal((self.folder / _model_file(index)).read_bytes()):
-                    return pickle.loads(payload)
+                    model = loads(payload, code)
+                    # In version 1 a model holds copies of that code.
+                    return loads(dumps(model, code), code) if code else model
         return None
 
     @contextmanager

@@ -6,9 +6,10 @@ from numbers import Real
 from typing import Any
 
 from ldasearch.disparity._groups import as_name
+from ldasearch.search._cautions import caution
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._options import Options
-from ldasearch.search._training._describe import fingerprint
+from ldasearch.search._resuming._fingerprint import full_fingerprint, is_unproven
 from ldasearch.search._training._seeding import parts
 from ldasearch.stopping._rule_record import rule_to_dict
 
@@ -57,8 +58,19 @@ def identify(options: Options, data: Dataset) -> dict[str, str]:
         "missing_outcome": str(options.missing_outcome),
         "n_guided": int(options.n_guided),
     }
-    hashes = {name: fingerprint(value) for name, value in fixed.items()}
+    hashes = {name: full_fingerprint(value) for name, value in fixed.items()}
     return {"data": data.hash} | hashes | {k: repr(v) for k, v in plain.items()}
+
+
+def caution_of_unproven(old: dict[str, str], new: dict[str, str]) -> None:
+    """Warn of each option that may have changed although its hash has not."""
+    for name, before in old.items():
+        if is_unproven(before, new.get(name, "")):
+            caution(
+                f"The search went on from earlier draws, but part of its {name} could "
+                "not be compared with what it was then. The certificate holds only if "
+                "that has not changed; to be sure, start a new search."
+            )
 
 
 def _dtypes(X: Any) -> Any:

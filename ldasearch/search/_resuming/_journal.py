@@ -15,15 +15,21 @@ from ldasearch.search._history import History
 from ldasearch.search._options import Options
 from ldasearch.search._plan import Plan
 from ldasearch.search._resuming._checkpoint import Checkpoint, CheckpointWriteError
-from ldasearch.search._resuming._identity import identify, library_versions
+from ldasearch.search._resuming._identity import (
+    caution_of_unproven,
+    identify,
+    library_versions,
+)
 from ldasearch.search._resuming._interrupts import Interrupts
 from ldasearch.search._resuming._recovery import (
+    check_other_kinds,
     new_history,
     recover_baseline,
     recover_incumbent,
 )
 from ldasearch.search._run import Run
 from ldasearch.search._setup._baseline import Baseline
+from ldasearch.search._training._code import own_code
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,12 @@ class Journal:
         self._started = time.monotonic()
         self._options, self._last, self._pickles = options, last, pickles
         self._identity = identify(options, data)
+        self._given = (
+            options.estimator,
+            options.param_distributions,
+            options.baseline,
+            data.fit_params,
+        )
         self._interrupts = Interrupts()
         self._checkpoint: Checkpoint | None = None
         self._error: BaseException | None = None
@@ -55,11 +67,14 @@ class Journal:
         options, in_memory, on_disk = self._options, self._in_memory(), None
         with ExitStack() as stack:
             if options.checkpoint is not None:
-                folder = Checkpoint(Path(options.checkpoint).absolute(), self._pickles)
+                code = own_code(self._given) if self._pickles else None
+                folder = Checkpoint(Path(options.checkpoint).absolute(), code)
                 stack.enter_context(folder.claimed(self._identity, options.seed))
                 self._checkpoint, on_disk = folder, folder.load()
             stack.enter_context(self._interrupts.watched())
             self._earlier = _merge(in_memory, on_disk)
+            if self._earlier is not None:
+                caution_of_unproven(self._earlier.identity, self._identity)
             seed = self._earlier.seed if self._earlier else options.seed
             if seed is None:
                 seed = int(check_random_state(options.random_state).randint(2**31))
@@ -86,6 +101,7 @@ class Journal:
         if run.counter.accepted:
             kept = self._kept(run.counter.best_index)
             run.incumbent = recover_incumbent(plan, run, kept)
+        check_other_kinds(plan, run)
         self._run, self._baseline = run, baseline.model
         self._interrupts.check()
         self._save()

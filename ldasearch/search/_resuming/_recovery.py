@@ -1,13 +1,17 @@
 """Get back the very models that a search scored, or refuse to go on with it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
 from ldasearch.certificate._protocol import derive_seed
+from ldasearch.search._cautions import caution
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._draws._draw import run_draw
 from ldasearch.search._history import History
@@ -19,22 +23,44 @@ from ldasearch.search._setup._baseline import (
     caution_of_weak_floor,
     measure_baseline,
 )
-from ldasearch.search._training._scoring import checksum, decide, evaluate
+from ldasearch.search._training._scoring import checksum, decide, evaluate, scores_of
 from ldasearch.search._training._seeding import one_thread
+
+# Of the first so many draws, so many kinds are trained again beside the incumbent.
+_MAX_SEEN, _MAX_KINDS = 200, 10
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """What one training of a model gave on its validation set."""
+
+    model: Any
+    decisions: int | None
+    score: float | None = None
+    # Each row's, which show randomness that is too slight to change a decision.
+    scores: bytes | None = None
+
+    def is_exactly(self, other: "_Trial") -> bool:
+        return replace(self, model=None) == replace(other, model=None)
 
 
 def recover_baseline(
     options: Options, plan: Plan, history: History, kept: list[Any]
 ) -> Baseline:
     """Return the baseline, from among the `kept` models if it is there."""
-    model = _recover(
-        "the baseline",
-        # A frozen baseline is always the one given now, so that a swap is noticed.
-        [] if isinstance(options.baseline, FrozenEstimator) else kept,
-        refit=lambda: measure_baseline(options, plan).model,
-        decisions=lambda model: _baseline_decisions(model, plan),
-        expected=history.baseline_decisions,
-    )
+    decisions = partial(_baseline_decisions, plan=plan)
+    expected = history.baseline_decisions
+
+    def train_again() -> _Trial:
+        model = measure_baseline(options, plan).model
+        return _Trial(model, decisions(model), None, _scores(model, plan, plan.seed))
+
+    # A frozen baseline is always the one given now, so that a swap is noticed.
+    is_frozen = isinstance(options.baseline, FrozenEstimator)
+    model = None if is_frozen else _first_alike(kept, decisions, expected)
+    # Without a baseline of its own, it is the estimator, which the incumbent tests.
+    if model is None or options.baseline is not None:
+        model = _confirm("the baseline", model, train_again, expected)
     criteria = history.criteria
     if isinstance(plan.splits, FixedSplit):
         recorded = criteria.baseline_score, criteria.baseline_disparity
@@ -45,18 +71,50 @@ def recover_baseline(
 
 def recover_incumbent(plan: Plan, run: Run, kept: list[Any]) -> Any:
     """Return the incumbent's model, from among the `kept` models if it is there."""
-    history, index = run.history, run.counter.best_index
-    draw, order = history.outcomes[index].draw, run.schedule.order(index)
-    model = _recover(
-        f"draw {index}, the best so far,",
-        kept,
-        refit=lambda: run_draw(plan, history.criteria, order, math.inf).model,
-        decisions=lambda model: _decisions(model, plan, draw.seed),
-        expected=history.outcomes[index].decisions,
-    )
-    rows = plan.validation_of(draw.seed)
-    _check_figures(model, plan, rows, (draw.score, draw.disparity))
+    index = run.counter.best_index
+    outcome = run.history.outcomes[index]
+    draw, name = outcome.draw, f"draw {index}, the best so far,"
+    rows, figures = plan.validation_of(draw.seed), (draw.score, draw.disparity)
+    decisions = partial(_decisions, plan=plan, seed=draw.seed)
+    model = _first_alike(kept, decisions, outcome.decisions)
+    if model is not None:
+        _check_figures(model, plan, rows, figures)
+    train_again = partial(_draw_again, plan, run, index)
+    model = _confirm(name, model, train_again, outcome.decisions)
+    if model is None:
+        raise _refusal(name)
+    _check_figures(model, plan, rows, figures)
     return model
+
+
+def check_other_kinds(plan: Plan, run: Run) -> None:
+    """Train again one draw of each estimator or function that the incumbent lacks."""
+    outcomes = run.history.outcomes
+    indices = [i for i, outcome in enumerate(outcomes) if outcome.decisions is not None]
+    is_coded = any(map(_holds_code, plan.recipe.spaces))
+    kinds: dict[str, int] = {}
+    for index in indices[: _MAX_SEEN if is_coded else 1]:
+        kinds.setdefault(_kind(run.schedule.params(index)), index)
+    if run.counter.accepted:
+        kinds.pop(_kind(run.schedule.params(run.counter.best_index)), None)
+    for index in list(kinds.values())[:_MAX_KINDS]:
+        train_again = partial(_draw_again, plan, run, index)
+        _confirm(f"draw {index}", True, train_again, outcomes[index].decisions)
+
+
+def _holds_code(space: Mapping[str, Any]) -> bool:
+    lists = (values for values in space.values() if isinstance(values, list | tuple))
+    return any(_is_code(value) for values in lists for value in values)
+
+
+def _is_code(value: Any) -> bool:
+    return callable(value) or hasattr(value, "get_params")
+
+
+def _kind(params: Mapping[str, Any]) -> str:
+    return repr(
+        [(name, id(value)) for name, value in params.items() if _is_code(value)]
+    )
 
 
 def new_history(
@@ -86,29 +144,57 @@ def _decisions(model: Any, plan: Plan, seed: int) -> int:
         return checksum(decide(model, plan.validation_of(seed)))
 
 
-def _recover(
-    name: str,
-    kept: list[Any],
-    refit: Callable[[], Any],
-    decisions: Callable[[Any], int],
-    expected: int | None,
+def _first_alike(
+    kept: list[Any], decisions: Callable[[Any], int], expected: int | None
 ) -> Any:
-    """Return the very model that was scored, fitting it again only if need be."""
+    """Return the first of the kept models that still decides as recorded, or None."""
     for model in kept:
-        try:
+        # It may have been refitted by the user, or saved under other library versions.
+        with suppress(Exception):
             if model is not None and decisions(model) == expected:
                 return model
-        except Exception:
-            # It was refitted by the user, or saved under other library versions.
-            continue
-    model = refit()
-    if model is None or decisions(model) != expected:
-        raise ValueError(
-            f"The search cannot go on: {name} no longer makes the decisions that were "
-            "recorded. Restore the models, code and library versions that the search "
-            "began with, or start a new search."
-        )
-    return model
+    return None
+
+
+def _confirm(
+    name: str, kept: Any, train_again: Callable[[], _Trial], expected: int | None
+) -> Any:
+    """See that training gives what it gave before; return the kept model, or the new.
+
+    A kept model proves nothing about the procedure, which may read a list that has been
+    edited since. Only if training does not even repeat itself is that taken on trust.
+    """
+    first = train_again()
+    if first.decisions == expected:
+        return first.model if kept is None else kept
+    if kept is None or all(train_again().is_exactly(first) for _ in range(2)):
+        raise _refusal(name)
+    caution(
+        "The search went on from earlier draws, but its training cannot be repeated "
+        "from a seed, so it could not be checked that the procedure is still the same. "
+        "Give each random step of the model a random_state parameter."
+    )
+    return kept
+
+
+def _refusal(name: str) -> ValueError:
+    return ValueError(
+        f"The search cannot go on: {name} no longer makes the decisions that were "
+        "recorded when it is trained again from its seed. Restore the models, code and "
+        "library versions that the search began with, or start a new search."
+    )
+
+
+def _draw_again(plan: Plan, run: Run, index: int) -> _Trial:
+    result = run_draw(plan, run.history.criteria, run.schedule.order(index), math.inf)
+    draw, model = result.outcome.draw, result.model
+    scores = None if model is None else _scores(model, plan, draw.seed)
+    return _Trial(model, result.outcome.decisions, draw.score, scores)
+
+
+def _scores(model: Any, plan: Plan, seed: int) -> bytes:
+    with one_thread():
+        return np.asarray(scores_of(model, plan.validation_of(seed)), float).tobytes()
 
 
 def _check_figures(

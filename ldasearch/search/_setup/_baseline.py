@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,10 @@ from ldasearch.search._dataset import Dataset
 from ldasearch.search._history import Tally
 from ldasearch.search._options import Options
 from ldasearch.search._plan import FixedSplit, Plan, baseline_seeds
+from ldasearch.search._setup._arguments import for_baseline
 from ldasearch.search._training._column import ProductionColumn
 from ldasearch.search._training._describe import describe
+from ldasearch.search._training._recipe import family
 from ldasearch.search._training._scoring import (
     Evaluation,
     check_loss,
@@ -132,17 +135,27 @@ def _guard(
     )
 
 
+def fit_baseline(estimator: Any, plan: Plan, rows: Dataset, seed: int) -> Any:
+    """Return the model to beat, trained on these rows unless it is fitted already."""
+    if rows.baseline_scores is not None:
+        return ProductionColumn()
+    model = plan.recipe.baseline(estimator, seed)
+    if isinstance(model, FrozenEstimator):
+        return frozen_for(model, rows.X)
+    if estimator is not plan.recipe.estimator:
+        rows = for_baseline(model, rows)
+    try:
+        return train(model, rows.take(np.arange(len(rows))))
+    except Exception as error:
+        given = f", given {', '.join(rows.fit_params)}" if rows.fit_params else ""
+        error.add_note(f"This was raised by the baseline, {family(model)}{given}.")
+        raise
+
+
 def _fit_and_evaluate(
     estimator: Any, plan: Plan, share: float | None
 ) -> tuple[Any, list[tuple[Evaluation, Dataset]]]:
-    def fit(rows: Dataset, seed: int) -> Any:
-        if rows.baseline_scores is not None:
-            return ProductionColumn()
-        model = plan.recipe.baseline(estimator, seed)
-        if isinstance(model, FrozenEstimator):
-            return frozen_for(model, rows.X)
-        return train(model, rows.take(np.arange(len(rows))))
-
+    fit = partial(fit_baseline, estimator, plan)
     splits, column = plan.splits, plan.splits.training.baseline_scores
     if column is not None and column.dtype == bool:
         share = None  # Decisions cannot be cut again.

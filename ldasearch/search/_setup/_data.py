@@ -18,7 +18,14 @@ from ldasearch.models._requests import consumed, is_routing
 from ldasearch.search._cautions import caution
 from ldasearch.search._dataset import Dataset, count_rows
 from ldasearch.search._options import Options
+from ldasearch.search._setup._arguments import (
+    check_arguments,
+    check_order,
+    meanings,
+    per_row,
+)
 from ldasearch.search._setup._production import check_baseline_scores
+from ldasearch.search._setup._scorer import check_scorer_label, scorer_arguments
 
 _FEW_CLUSTERS = 50
 
@@ -36,6 +43,12 @@ def check_data(
 ) -> Dataset:
     """Return the arguments of `fit` as one dataset, or say what is wrong with them."""
     X = _check_features(X)
+    own = {
+        "y": y,
+        "sensitive_features": sensitive_features,
+        "groups": groups,
+        "sample_weight": sample_weight,
+    }
     y, has_outcome = _read_labels(y, count_rows(X), options.missing_outcome)
     classes = _check_classes(y)
     pos_label = _check_pos_label(options, classes)
@@ -59,7 +72,25 @@ def check_data(
     if groups is not None and is_routing() and consumed(options.estimator, ["groups"]):
         params = params | {"groups": cohort.clusters}
     column = check_baseline_scores(options, baseline_scores, X, cohort)
-    return Dataset(X, y, cohort, classes, pos_label, params, score_params, column)
+    names = meanings(options.estimator, params)
+    by_row = per_row(params, names, X)
+    check_order(X, own | {key: params[key] for key in sorted(by_row - own.keys())})
+    check_scorer_label(options.scoring, classes.tolist(), pos_label)
+    score_params = scorer_arguments(options.scoring, own) | score_params
+    return Dataset(
+        X,
+        y,
+        cohort,
+        classes,
+        pos_label,
+        fit_params=check_arguments(params, names, X),
+        score_params=score_params,
+        baseline_scores=column,
+        by_row=by_row,
+        scored_by_row=frozenset(
+            key for key, value in score_params.items() if count_rows(value) == len(y)
+        ),
+    )
 
 
 def _check_features(X: Any) -> Any:
@@ -147,11 +178,18 @@ def _check_pos_label(options: Options, classes: NDArray[Any]) -> Any:
 
     directed = callable(options.disparity) or MEASURES[options.disparity].directed
     fixed_share = options.selection_rate not in (None, "baseline")
-    if (directed or fixed_share) and labels not in ([0, 1], [-1, 1]):
+    if labels in ([0, 1], [-1, 1]):
+        return labels[1]
+    if directed or fixed_share:
         raise ValueError(
             f"This {'disparity' if directed else 'selection_rate'} depends on which "
             f"outcome is favourable. Set pos_label to one of {labels}."
         )
+    caution(
+        f"pos_label was not given, so the search takes {labels[1]!r} as the favourable "
+        f"outcome, because it sorts after {labels[0]!r}. The gap is the same either "
+        "way, but selection rates and impact ratios are of that label. Set pos_label."
+    )
     return labels[1]
 
 

@@ -12,10 +12,11 @@ from ldasearch.search._dataset import Dataset
 from ldasearch.search._guide._guide import check_steerable
 from ldasearch.search._options import Options
 from ldasearch.search._plan import Plan, Splits
+from ldasearch.search._setup._arguments import check_baseline_arguments, for_baseline
 from ldasearch.search._setup._objective import fix_objective
 from ldasearch.search._setup._preflight import (
     check_estimator_argument,
-    check_frozen_labels,
+    check_frozen_baseline,
     check_model,
     check_sampling,
     ranks_by_scores,
@@ -58,8 +59,11 @@ def _check_models(options: Options, data: Dataset, scorer: Any) -> Recipe:
     if data.baseline_scores is None:
         baseline = recipe.baseline(options.model_to_beat, 0)
         has_cutoff = share not in (None, "baseline")
-        check(baseline, role="baseline", has_cutoff=has_cutoff, params=data.fit_params)
-        check_frozen_labels(baseline, data.classes.tolist())
+        params = for_baseline(baseline, data).fit_params
+        check(baseline, role="baseline", has_cutoff=has_cutoff, params=params)
+        check_frozen_baseline(baseline, data.X, data.classes.tolist())
+        if options.baseline is not None:
+            check_baseline_arguments(baseline, data)
     return recipe
 
 

@@ -18,9 +18,12 @@ from ldasearch.models._forwarding import (
     takes_groups,
     unweighted_part,
 )
+from ldasearch.models._frames import fitted_names, match_columns
+from ldasearch.models._hashing import column_names
 from ldasearch.models._nesting import last_step, nested, steps
 from ldasearch.models._penalty import GapPenalizedClassifier
 from ldasearch.models._reduction import ReductionClassifier, is_fairlearn, is_reduction
+from ldasearch.search._cautions import caution
 from ldasearch.search._training._describe import fingerprint
 from ldasearch.search._training._recipe import Recipe, family, sample
 from ldasearch.search._training._scoring import is_standard
@@ -55,14 +58,25 @@ def check_sampling(recipe: Recipe) -> None:
                 )
 
 
-def check_frozen_labels(baseline: Any, classes: list[Any]) -> None:
-    """Refuse a production model that was trained on other labels."""
+def check_frozen_baseline(baseline: Any, X: Any, classes: list[Any]) -> None:
+    """Refuse a production model that was trained on other labels or columns."""
     is_frozen = isinstance(baseline, FrozenEstimator)
     labels = np.asarray(getattr(baseline, "classes_", classes)).tolist()
     if is_frozen and set(labels) != set(classes):
         raise ValueError(
             f"The frozen baseline predicts {labels}, and y has {classes}. Use a "
             "baseline trained on the same labels, or recode y."
+        )
+    if not is_frozen or not any(
+        isinstance(name, str) for name in column_names(X) or ()
+    ):
+        return
+    match_columns(baseline, X)
+    if fitted_names(baseline) is None and hasattr(baseline, "n_features_in_"):
+        caution(
+            "The frozen baseline was trained without column names, so it reads the "
+            "columns of X by position. Its figures are right only if they are in the "
+            "order that it was trained on."
         )
 
 
@@ -135,7 +149,8 @@ def _check_training(
 ) -> None:
     """Refuse a model in which weights or groups would be lost on the way."""
     weighted = weighted and not declines_sample_weight(model)
-    if weighted and (cause := unweighted_part(model)):
+    is_adapted = isinstance(last_step(model), ReductionClassifier)
+    if weighted and (cause := "a reduction" if is_adapted else unweighted_part(model)):
         raise ValueError(
             f"sample_weight was given, but the {name} cannot be trained with it: "
             f"{cause} takes none. Leave the weights out, or use a model that does."

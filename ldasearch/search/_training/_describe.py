@@ -8,7 +8,7 @@ import hashlib
 import inspect
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import CodeType
 from typing import Any
 
@@ -17,6 +17,7 @@ from scipy import stats
 from sklearn.frozen import FrozenEstimator
 
 from ldasearch.models._hashing import digest
+from ldasearch.models._nesting import library
 
 _MAX_SHOWN = 30
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice)
@@ -24,17 +25,19 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice)
 
 def describe(value: Any) -> str:
     """Return text for a reader: an estimator with the options that were changed."""
-    return _Writer(exact=False).write(value)
+    return Writer(exact=False).write(value)
 
 
 def fingerprint(value: Any) -> str:
     """Return a hash that also covers what `describe` shortens, and ad hoc code."""
-    text = _Writer(exact=True).write(value)
+    text = Writer(exact=True).write(value)
     return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()
 
 
 @dataclass(frozen=True)
-class _Writer:
+class Writer:
+    """Writes any value as text; with `exact`, leaving out nothing that it can read."""
+
     exact: bool
     parents: tuple[int, ...] = ()
 
@@ -45,7 +48,7 @@ class _Writer:
             return repr(value)
         if id(value) in self.parents:
             return "..."
-        return _Writer(self.exact, (*self.parents, id(value)))._compound(value)
+        return replace(self, parents=(*self.parents, id(value)))._compound(value)
 
     def _compound(self, value: Any) -> str:
         if isinstance(value, type):
@@ -60,7 +63,8 @@ class _Writer:
             return self._join(brackets, list(map(self.write, value)))
         if hasattr(value, "get_params"):
             return self._estimator(value)
-        if getattr(value, "shape", None):
+        # A CatBoost Pool has a shape too, but gives no values.
+        if getattr(value, "shape", None) and library(value) != "catboost":
             return self._table(value)
         if hasattr(value, "rvs") and hasattr(value, "dist"):
             return self._distribution(value)
@@ -72,6 +76,9 @@ class _Writer:
             return self.write([value.co_code, value.co_consts, value.co_names])
         if isinstance(value, re.Pattern | np.dtype):
             return repr(value)
+        return self._object(value)
+
+    def _object(self, value: Any) -> str:
         state = getattr(value, "__dict__", {})
         if not self.exact:
             state = {k: v for k, v in state.items() if k[0] != "_" and v is not None}

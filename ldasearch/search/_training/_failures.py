@@ -15,6 +15,10 @@ _MACHINE_WORDS = re.compile(
 )
 
 
+class LostDraw(BrokenExecutor):
+    """A cluster started a draw as often as it was allowed to, and lost it."""
+
+
 def is_machine_failure(
     error: BaseException | None, outer: BaseException | None
 ) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn import config_context
 
 from ldasearch.models._cutoff import (
     favourable_scores,
@@ -15,8 +16,11 @@ from ldasearch.models._cutoff import (
     with_cutoff,
 )
 from ldasearch.models._forwarding import declines_sample_weight, fit_model, takes_groups
+from ldasearch.models._requests import is_routing, own_requests
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._training._column import ProductionColumn, applied
+from ldasearch.search._training._copying import own_copy
+from ldasearch.search._training._seeding import global_generator_watched
 
 
 @dataclass(frozen=True)
@@ -36,14 +40,15 @@ def train(model: Any, rows: Dataset) -> Any:
     if takes_groups(model):
         # With attributes, a penalty needs the comparisons that come with the groups.
         given = groups if groups.attributes else groups.values()
-    return fit_model(
-        model,
-        rows.X,
-        rows.y,
-        sample_weight=None if declines_sample_weight(model) else cohort.weights,
-        sensitive_features=given,
-        params=rows.fit_params,
-    )
+    with global_generator_watched():
+        return fit_model(
+            model,
+            rows.X,
+            rows.y,
+            sample_weight=None if declines_sample_weight(model) else cohort.weights,
+            sensitive_features=given,
+            params=own_copy(rows.fit_params),
+        )
 
 
 def decide(model: Any, rows: Dataset) -> NDArray[np.bool_]:
@@ -113,12 +118,14 @@ def _score(
     is_second = decisions == (rows.classes[1] == rows.pos_label)
     responses["predict"] = rows.classes[is_second.astype(int)]
     params = dict(rows.score_params)
-    if rows.cohort.weights is not None:
-        params["sample_weight"] = rows.cohort.weights
+    if rows.cohort.weights is not None and not _declines_weights(scorer):
+        params.setdefault("sample_weight", rows.cohort.weights)
     # A user's own scorer may look inside the model, so it gets the real one.
     shown = _Answered(model, responses) if is_standard(scorer) else model
     try:
-        score = scorer(shown, rows.features(), rows.y, **params)
+        score = call_scorer(
+            scorer, shown, rows.features(), rows.y.copy(), own_copy(params)
+        )
     except ValueError as error:
         if "pos_label" in str(error):
             error.add_note(
@@ -127,6 +134,18 @@ def _score(
             )
         raise
     return float(score)
+
+
+def call_scorer(scorer: Any, model: Any, X: Any, y: Any, params: dict[str, Any]) -> Any:
+    """Call a scorer. scikit-learn's take nothing but weights unless routing is on."""
+    if not (params.keys() - {"sample_weight"} and is_standard(scorer)):
+        return scorer(model, X, y, **params)
+    with config_context(enable_metadata_routing=True):
+        return scorer(model, X, y, **params)
+
+
+def _declines_weights(scorer: Any) -> bool:
+    return is_routing() and own_requests(scorer, "score").get("sample_weight") is False
 
 
 def is_standard(scorer: Any) -> bool:

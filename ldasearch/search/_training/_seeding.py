@@ -4,16 +4,21 @@ import functools
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from joblib import parallel_config
 from sklearn.base import BaseEstimator
+from sklearn.feature_selection import mutual_info_classif, mutual_info_regression
 from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.preprocessing import TargetEncoder
 from threadpoolctl import ThreadpoolController
 
 from ldasearch.models._nesting import library
+from ldasearch.search._cautions import caution
 
 # Beyond `random_state`, this catches the aliases of the boosting libraries.
 _SEED = re.compile(r"(.*__)?(random_state|(\w+_)?seed)")
@@ -62,15 +67,61 @@ def seed_names(part: Any, params: dict[str, Any]) -> list[str]:
 
 
 def prepare(model: Any, rng: np.random.RandomState, *, keep_seeds: bool) -> None:
-    """Seed every part of an unfitted model, and stop it from taking all the cores."""
+    """Seed every part of an unfitted model, and stop it from taking all the cores.
+
+    The order in which seeds are taken from `rng` is part of what a draw is.
+    """
+    unseeded = []
     for part, params in parts(model):
         has_seed = any(params.get(name) is not None for name in _MAIN_SEEDS)
         changes: dict[str, Any] = _thread_options(part, params)
         for name in seed_names(part, params):
             if not (keep_seeds and (has_seed or params.get(name) is not None)):
                 changes[name] = int(rng.randint(2**31 - 1))
+        if _hides_its_seed(part, params):
+            unseeded.append((part, params, changes.pop("random_state", None)))
         if changes:
             _set(part, changes)
+    for part, params, seed in unseeded:
+        seed = int(rng.randint(2**31 - 1)) if seed is None else seed
+        _set(part, _seeded_otherwise(params, seed))
+
+
+def _hides_its_seed(part: Any, params: dict[str, Any]) -> bool:
+    """Whether a part is random, but has no ``random_state`` that is meant to be set."""
+    if isinstance(part, TargetEncoder):
+        return bool(params.get("random_state", "deprecated") == "deprecated")
+    return params.get("score_func") in (mutual_info_classif, mutual_info_regression)
+
+
+def _seeded_otherwise(params: dict[str, Any], seed: int) -> dict[str, Any]:
+    if "score_func" in params:
+        return {
+            "score_func": functools.partial(params["score_func"], random_state=seed)
+        }
+    if not (isinstance(params["cv"], Integral) and params.get("shuffle", True)):
+        return {}
+    # The folds that a TargetEncoder would make from this seed.
+    folds = KFold if params["target_type"] == "continuous" else StratifiedKFold
+    return {"cv": folds(params["cv"], shuffle=True, random_state=seed)}
+
+
+@contextmanager
+def global_generator_watched() -> Iterator[None]:
+    """Warn if the block draws from the one generator that no seed of ours controls."""
+
+    def position() -> tuple[int, int]:
+        state: Any = np.random.get_state(legacy=False)["state"]
+        return hash(np.asarray(state.get("key", 0)).tobytes()), state.get("pos", 0)
+
+    before = position()
+    yield
+    if position() != before:
+        caution(
+            "NumPy's global generator was used during a fit, so the same random_state "
+            "may not repeat this search. Give each random step of the model a "
+            "random_state parameter, and have it draw from that."
+        )
 
 
 def _set(part: Any, changes: dict[str, Any]) -> None:
@@ -102,12 +153,23 @@ def _thread_pools(n_modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def native_threads_limited() -> Any:
-    """Return a context in which BLAS and OpenMP use one thread."""
+@contextmanager
+def native_threads_limited() -> Iterator[None]:
+    """Have BLAS and OpenMP use one thread, or say that they will not."""
     pools = _thread_pools(len(sys.modules))
     if all(pool.num_threads == 1 for pool in pools.lib_controllers):
-        return nullcontext()
-    return pools.limit(limits=1)
+        yield
+        return
+    with pools.limit(limits=1):
+        # OpenBLAS obeys one Python thread at a time, and ignores the others silently.
+        if any((pool.num_threads or 1) > 1 for pool in pools.lib_controllers):
+            caution(
+                "BLAS could not be held to one thread, because another thread of this "
+                "program controls it. Draws may then round differently when they are "
+                "repeated. Start the search from that thread, or call "
+                "threadpoolctl.threadpool_limits(1) there first."
+            )
+        yield
 
 
 @contextmanager

@@ -1,0 +1,136 @@
+"""Check the arguments that `fit` passes on to the estimator."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from sklearn.frozen import FrozenEstimator
+
+from ldasearch.disparity._alignment import is_reordered
+from ldasearch.models._forwarding import usable_params
+from ldasearch.models._frames import fitted_names, match_columns
+from ldasearch.models._hashing import column_names
+from ldasearch.models._nesting import library, nested
+from ldasearch.models._requests import is_routing, own_requests
+from ldasearch.search._cautions import caution
+from ldasearch.search._dataset import Dataset, count_rows
+from ldasearch.search._training._copying import uncopied
+
+# What scikit-learn, the boosting libraries and Keras call rows that are held out.
+_HELD_OUT = re.compile(
+    r"eval_\w+|\w+_eval_set|validation_data|(X|y|sample_weight)_val(id)?"
+)
+# Lists and arrays that go by something other than rows, whatever their length.
+_NOT_BY_ROW = re.compile(
+    r"callbacks|(coef|intercept)_init|feature_\w+|(cat|text|embedding)_features"
+    r"|categorical_feature"
+)
+# A score that XGBoost, LightGBM, CatBoost or a linear model starts each row from.
+_OFFSETS = ("base_margin", "init_score", "baseline", "offset")
+_EARLIER_MODELS = ("init_model", "xgb_model")
+
+
+def meanings(estimator: Any, params: Mapping[str, Any]) -> dict[str, str]:
+    """Return the name under which each argument arrives: with no prefix or alias."""
+    aliases = {
+        alias: name
+        for part in (nested(estimator) if params and is_routing() else ())
+        for name, alias in own_requests(part).items()
+        if isinstance(alias, str)
+    }
+    return {key: aliases.get(key, key).rpartition("__")[2] for key in params}
+
+
+def per_row(
+    params: Mapping[str, Any], names: Mapping[str, str], X: Any
+) -> frozenset[str]:
+    """Return the keys of the arguments that have a value for each row of `X`."""
+    return frozenset(
+        key
+        for key, value in params.items()
+        if count_rows(value) == count_rows(X)
+        and not (_HELD_OUT.fullmatch(names[key]) or _NOT_BY_ROW.fullmatch(names[key]))
+    )
+
+
+def check_order(X: Any, by_row: Mapping[str, Any]) -> None:
+    """Warn of each argument that pandas would match to other rows than we do."""
+    indexed = {"X": X, **by_row}
+    first = next((key for key, value in indexed.items() if hasattr(value, "iloc")), "X")
+    for key, value in by_row.items():
+        if key != first and is_reordered(value, indexed[first]):
+            caution(
+                f"The index of {key} has the same labels as that of {first} in another "
+                "order, and rows were matched by position. If they go by label, the "
+                f"results are wrong: pass {key}.loc[{first}.index]. If not, pass "
+                f"{key}.to_numpy()."
+            )
+
+
+def check_arguments(
+    params: Mapping[str, Any], names: Mapping[str, str], X: Any
+) -> dict[str, Any]:
+    """Warn of arguments that make the search unlike the model in use; return them all.
+
+    Held-out frames come back with their columns in the order of `X`.
+    """
+    checked = dict(params)
+    for key, value in params.items():
+        if names[key] in _OFFSETS and count_rows(value) == count_rows(X):
+            caution(
+                f"Models are trained with {key}, but scored and audited without it. If "
+                "you add that offset when you predict, the certificate is not about "
+                "the model that you use. Make the offset a column of X, and have the "
+                "estimator's own fit and predict apply it."
+            )
+        if kinds := uncopied(value):
+            caution(
+                f"{key} holds a {kinds[0]}, which cannot be copied, so all fits share "
+                "it. If a fit changes it, the draws are not independent."
+            )
+        if _HELD_OUT.fullmatch(names[key]):
+            checked[key] = _in_order(key, value, X)
+        if names[key] in _EARLIER_MODELS:
+            _check_earlier_model(key, value, X)
+    return checked
+
+
+def for_baseline(baseline: Any, rows: Dataset) -> Dataset:
+    """Leave out the arguments that a baseline of another kind does not take."""
+    return rows.with_params(usable_params(baseline, rows.fit_params))
+
+
+def check_baseline_arguments(baseline: Any, data: Dataset) -> None:
+    """Warn if the draws get a value for each row that the baseline does not."""
+    if isinstance(baseline, FrozenEstimator):
+        return
+    for key in sorted(data.by_row - for_baseline(baseline, data).by_row - {"groups"}):
+        caution(
+            f"The baseline takes no {key}, so it is trained without it, and the draws "
+            "with it. If it should have that too, fit it yourself on other rows and "
+            "pass it as a FrozenEstimator."
+        )
+
+
+def _in_order(key: str, value: Any, X: Any) -> Any:
+    if type(value) in (list, tuple) and any(map(count_rows, value[:1])):
+        if len(value) == 2 and column_names(value[0]):
+            check_order(value[0], {f"{key}'s labels": value[1]})
+        return type(value)(_in_order(key, each, X) for each in value)
+    ours, theirs = column_names(X), column_names(value)
+    # Other names are those of a frame that was transformed for a Pipeline's last step.
+    if ours and theirs and ours != theirs and set(ours) == set(theirs):
+        return match_columns(None, value, ours)
+    return value
+
+
+def _check_earlier_model(key: str, model: Any, X: Any) -> None:
+    """Refuse to go on training a booster whose columns were in another order."""
+    theirs = fitted_names(model) if library(model) else None
+    ours = [str(name).replace(" ", "_") for name in column_names(X) or ()]
+    theirs = [name.replace(" ", "_") for name in theirs or ()]
+    if ours != theirs and sorted(ours) == sorted(theirs):
+        raise ValueError(
+            f"{key} was trained on the columns of X in another order, and would read "
+            f"them by position. Put the columns of X in its order: {theirs}."
+        )
