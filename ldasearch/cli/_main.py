@@ -25,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     -------
     code : int
         0 for success, 2 for bad input, 3 if not certified, 4 if a certificate does
-        not verify and 130 after Ctrl-C.
+        not verify, 5 if it cannot be checked under the library versions installed,
+        and 130 after Ctrl-C.
 
     Examples
     --------

@@ -8,12 +8,12 @@ from ldasearch._version import __version__
 from ldasearch.cli import _description as keys
 from ldasearch.cli._choices import Rule
 from ldasearch.cli._description import DEFAULTS, OPTIONS, flag
-from ldasearch.cli._values import AMOUNT, FRACTION, JOBS, NUMBER, SHARE
+from ldasearch.cli._values import AMOUNT, FRACTION, JOBS, NUMBER, SHARE, count_or_all
 from ldasearch.cli._wording import printable
 
 _EXIT_CODES = (
     "Exit codes: 0 done (and certified), 2 bad input, 3 not certified, 4 does not "
-    "verify, 130 interrupted."
+    "verify, 5 cannot be checked under these library versions, 130 interrupted."
 )
 _DATA = "a CSV, TSV, Excel or Parquet file"
 
@@ -238,6 +238,21 @@ def _verify(parser: argparse.ArgumentParser) -> None:
         "--data",
         metavar="DATA",
         help="the table of the search: check its hash, and train and audit again",
+    )
+    parser.add_argument(
+        "--draws",
+        metavar="N",
+        type=count_or_all,
+        default=argparse.SUPPRESS,
+        help="with --data: how many draws to pick at random and train again, besides "
+        "the chosen model; or all (default: 20)",
+    )
+    parser.add_argument(
+        "--jobs",
+        metavar="N",
+        type=JOBS,
+        default=1,
+        help="models trained at once; -1 for one on each core (default: %(default)s)",
     )
     _reading(parser, markers=False)
 

@@ -31,6 +31,11 @@ WHOLE = _number("a whole number, 0 or more", lambda x: x >= 0, int)
 SEED = _number("a whole number from 0 to 4294967295", lambda x: 0 <= x < 2**32, int)
 JOBS = _number("a whole number above 0, or -1", lambda x: x > 0 or x == -1, int)
 _MARGIN = _number("auto, off or a number from 0 to 1", lambda x: 0 <= x <= 1)
+_COUNT_OR_ALL = _number("all or a whole number, 0 or more", lambda x: x >= 0, int)
+
+
+def count_or_all(text: str) -> int | None:
+    return None if text == "all" else _COUNT_OR_ALL(text)
 
 
 def margin(text: str) -> str | float:

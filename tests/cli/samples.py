@@ -21,6 +21,7 @@ SEARCHES = {
     "boosting": "--model boosting",
     "forest": "--model forest --blind",
     "logistic": "--model logistic",
+    "lightgbm": "--model lightgbm --increasing income",
 }
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.compose import ColumnTransformer
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
@@ -17,7 +16,7 @@ from ldasearch.cli._storage._arrays import Trees
 from ldasearch.cli._storage._export import export
 from ldasearch.models import GapPenalizedClassifier, RandomFeatureMask
 from ldasearch.models._cutoff import favourable_scores, score_method
-from tests.lightgbm_if_any import lightgbm, needs_lightgbm
+from tests.lightgbm_if_any import needs_lightgbm
 
 MODELS = [
     "boosting",
@@ -51,23 +50,14 @@ def table(n_towns, n_rows=900):
 
 
 def build(name, X, counts):
-    if name == "lightgbm":
-        return make_pipeline(
-            ColumnTransformer([("all", "passthrough", slice(None))]),
-            lightgbm(
-                n_estimators=20,
-                min_data_per_group=5,
-                categorical_column=[at for at, n in enumerate(counts) if n],
-                monotone_constraints=[int(key == "debt") for key in X],
-            ),
-        )
     features = [
         Feature(
             key, "category" if n else "number", ("",) * n, "", "other", None, (), ()
         )
         for key, n in zip(X, counts, strict=True)
     ]
-    model = _build_model(name, features)
+    is_boosted = name in ("boosting", "lightgbm")
+    model = _build_model(name, features, [is_boosted * (key == "change") for key in X])
     if name == "forest":
         model[-1].set_params(n_estimators=15, min_samples_leaf=3, random_state=0)
     return model
@@ -122,7 +112,7 @@ def test_a_masked_model_gives_the_same_scores(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("kind", [slice(3, 6)], ids=["amounts"])
+@pytest.mark.parametrize("kind", [slice(3), slice(3, 6)], ids=["categories", "amounts"])
 def test_features_may_all_be_of_one_kind(name, kind):
     X, y, counts = table(12)
     X, counts = X.iloc[:, kind], counts[kind]

@@ -135,7 +135,7 @@ def test_a_file_is_not_overwritten_unasked(folder, data, decisions, tmp_path):
     assert run("predict", folder, data, "--out", out, "--overwrite").out == ""
     assert pd.read_csv(out)["ldasearch_decision"].tolist() == decisions
     ran = run("predict", folder, data, "--out", tmp_path / "none" / "out.csv")
-    assert (ran.code, "No such file or directory" in ran.err) == (2, True)
+    assert (ran.code, "a folder that exists" in ran.err) == (2, True)
 
 
 def test_swapped_arguments_are_explained(folder, data):

@@ -67,7 +67,7 @@ def test_a_stored_certificate_verifies_under_any_versions(sample):
 
 @each(CERTIFIED)
 def test_a_stored_recipe_rebuilds_its_search(sample):
-    ran = run("verify", sample, "--data", data_of(sample))
+    ran = run("verify", sample, "--data", data_of(sample), "--draws", 2)
     if ran.code == 5 and not has_its_scikit_learn(sample):
         pytest.skip("all else holds, but this scikit-learn trains other models")
     assert ran.code == 0, ran.out

@@ -1,10 +1,15 @@
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from ldasearch import Certificate
+from ldasearch.certificate._counting import DrawCounter
+from ldasearch.certificate._protocol import count_families, draw_seed
 from ldasearch.cli._commands import _verify
 from tests.cli.applications import SAVED_AS, applications
-from tests.cli.conftest import certificate, run, save
+from tests.cli.conftest import certificate, run, save, search
 
 
 @pytest.fixture
@@ -26,7 +31,7 @@ def swap_groups(fields):
 
 
 def flatter_the_winner(fields):
-    fields["draws"][fields["winner"]["index"]]["score"] = 0.999
+    fields["draws"][fields["winner"]["index"]]["score"] = 1.0
 
 
 def in_recipe(old, new):
@@ -48,7 +53,7 @@ def test_a_certificate_verifies_and_says_what_was_not_checked(folder):
 def test_it_verifies_against_the_data_however_saved(folder, tmp_path, way):
     frame = applications().assign(remark="added later")
     (tmp_path / "data").write_bytes(SAVED_AS[way](frame))
-    found = run("verify", folder, "--data", tmp_path / "data", "--json")
+    found = run("verify", folder, "--data", tmp_path / "data", "--draws", 0, "--json")
     assert (found.code, found.json["verified"], found.json["with_data"]) == (0, 1, 1)
 
 
@@ -61,6 +66,8 @@ def test_it_verifies_against_the_data_however_saved(folder, tmp_path, way):
         lambda c: c["draws"][c["winner"]["index"]].update(disparity=0.9),
         lambda c: c["draws"].pop(0),
         lambda c: c["audit"].update(disparity=0.0),
+        lambda c: c["data"].update(n_rows=10**6),
+        swap_groups,
     ],
 )
 def test_an_edit_that_breaks_the_claim_fails(forge, edit):
@@ -72,17 +79,15 @@ def test_an_edit_that_breaks_the_claim_fails(forge, edit):
 @pytest.mark.parametrize(
     ("edit", "fault"),
     [
-        (flatter_the_winner, "score is stated as 0.999"),
-        (swap_groups, "name is stated as"),
+        (flatter_the_winner, "score is stated as 1"),
         (lambda c: c["objective"].update(pos_label="approved = No"), "favourable"),
         (lambda c: c["procedure"].update(trained_on_groups=False), "trained_on_groups"),
-        (lambda c: c["data"].update(n_rows=10**6), "n_rows"),
         (in_recipe('"logistic"', '"boosting"'), "is stated as"),
     ],
 )
 def test_the_data_shows_up_a_consistent_lie(forge, data, edit, fault):
     assert run("verify", forge(edit)).code == 0
-    ran = run("verify", forge(edit), "--data", data, "--json")
+    ran = run("verify", forge(edit), "--data", data, "--draws", 0, "--json")
     assert ran.code == 4
     assert fault in " ".join(ran.json["faults"])
 
@@ -103,12 +108,131 @@ def test_a_renamed_category_is_noticed(folder, tmp_path):
     assert "its hash differs" in run("verify", folder, "--data", data).out
 
 
-def test_other_library_versions_are_named_as_a_possible_cause(forge, data):
-    def edit(fields):
-        flatter_the_winner(fields)
-        fields["versions"]["scikit-learn"] = ["0.1"]
+def test_a_sample_of_the_draws_is_trained_again_and_its_power_stated(folder, data):
+    n_draws = len(certificate(folder)["draws"])
+    assert 3 < n_draws < 20
+    for draws, n_replayed, is_all in [
+        (0, 1, False),
+        (2, 3, False),
+        ("all", n_draws, 1),
+    ]:
+        found = run("verify", folder, "--data", data, "--draws", draws, "--json").json
+        assert (found["verified"], found["n_replayed"]) == (True, n_replayed)
+        assert (found["share_caught"] == 0) == is_all
+    text = " ".join(run("verify", folder, "--data", data, "--draws", 2).out.split())
+    assert f"Trained again: 3 of {n_draws} draws" in text
+    assert "would have been caught" in text
 
-    assert "ran with scikit-learn 0.1" in run("verify", forge(edit), "--data", data).err
+
+def test_a_search_padded_with_copies_of_its_best_draw_fails(data, tmp_path):
+    assert search(data, tmp_path, "--gamma 0.01 --max-iter 3").code == 3
+    stated = Certificate.from_json((tmp_path / "certificate.json").read_bytes())
+    best, more = stated.winner.index, range(3, 1003)
+    copies = (replace(stated.draws[best], seed=draw_seed(0, k, 0)) for k in more)
+    padded = replace(
+        stated,
+        draws=(*stated.draws, *copies),
+        decisions=(*stated.decisions, *[stated.decisions[best]] * len(more)),
+    )
+    # End where the rule would have, and make all else add up.
+    n_draws = 1 + int(np.argmax(np.array(DrawCounter.of(padded).bounds) < 0.01))
+    draws = padded.draws[:n_draws]
+    padded = replace(padded, draws=draws, decisions=padded.decisions[:n_draws])
+    padded = replace(
+        padded,
+        certified=True,
+        stop_reason="bound",
+        bound=DrawCounter.of(padded).stopper.bound,
+        n_accepted=stated.n_accepted + n_draws - 3,
+        families=count_families(draws),
+        settings=replace(stated.settings, max_iter=10_000),
+        procedure=replace(
+            stated.procedure, settings=stated.procedure.settings | {"max_iter": "10000"}
+        ),
+    )
+    (tmp_path / "certificate.json").write_text(padded.to_json())
+    assert run("verify", tmp_path).code == 0
+    ran = run("verify", tmp_path, "--data", data, "--draws", 5)
+    assert (ran.code, "is stated as" in ran.out) == (4, True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [(["--draws", 5], "needs --data"), (["--data", "x", "--draws", "some"], "all or")],
+)
+def test_a_sample_that_cannot_be_taken_is_refused(folder, options, message):
+    ran = run("verify", folder, *options)
+    assert (ran.code, message in ran.err) == (2, True)
+
+
+@pytest.fixture
+def verify_under(forge, data):
+    """Verify a certificate that names other versions, after these edits."""
+
+    def verify_under(versions, *edits, options=()):
+        def edit(fields):
+            fields["versions"] |= versions
+            for each in edits:
+                each(fields)
+
+        return run("verify", forge(edit), "--data", data, "--draws", 0, *options)
+
+    return verify_under
+
+
+OLDER = {"scikit-learn": ["1.5.0"]}
+
+
+def test_the_same_models_verify_under_any_versions(verify_under):
+    ran = verify_under(OLDER)
+    assert (ran.code, ran.out[:8], "Warning" in ran.err) == (0, "VERIFIED", False)
+
+
+def test_other_models_under_other_versions_are_neither_passed_nor_failed(verify_under):
+    ran = verify_under(OLDER, flatter_the_winner)
+    assert (ran.code, ran.out[:17]) == (5, "CANNOT BE CHECKED")
+    assert f"pip install scikit-learn==1.5.0 numpy=={np.__version__} scipy==" in ran.out
+    assert "ran with scikit-learn 1.5.0" in ran.err
+    found = verify_under(OLDER, flatter_the_winner, options=["--json"]).json
+    assert (found["verified"], found["checkable"], found["certified"]) == (0, 0, 0)
+    assert (found["other_versions"], bool(found["faults"])) == (OLDER, True)
+
+
+def test_a_search_under_two_versions_is_said_to_be_so(verify_under):
+    ran = verify_under({"numpy": ["1.26.0", np.__version__]}, flatter_the_winner)
+    assert (ran.code, "went on after an upgrade" in ran.out) == (5, True)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda c: c.update(bound=c["bound"] / 2),
+        lambda c: c["objective"].update(pos_label="approved = No"),
+        lambda c: c["procedure"].update(trained_on_groups=False),
+        in_recipe('"digest": "', '"digest": "0'),
+        in_recipe('"tolerance": 0.05', '"tolerance": 0.5'),
+    ],
+    ids=["record", "outcome", "procedure", "data", "settings"],
+)
+def test_other_versions_excuse_nothing_that_they_cannot_cause(verify_under, edit):
+    ran = verify_under(OLDER, flatter_the_winner, edit)
+    assert (ran.code, ran.out[:12]) == (4, "NOT VERIFIED")
+    assert "].score is stated" not in ran.out
+
+
+@pytest.mark.parametrize(
+    "versions",
+    [
+        {"numpy": [f"v{np.__version__}.0+mine"]},
+        {"numpy": [np.__version__] * 2},
+        {"numpy": ["1.0; touch it"]},
+        {"numpy": []},
+        {"python": ["3.1.0"], "pandas": ["1.0"], "lightgbm": ["1.0"], "mine": ["1"]},
+    ],
+    ids=["respelt", "twice", "no version", "none", "trains nothing here"],
+)
+def test_only_a_version_that_can_change_a_model_is_an_excuse(verify_under, versions):
+    assert verify_under(versions, flatter_the_winner).code == 4
 
 
 @pytest.mark.parametrize(

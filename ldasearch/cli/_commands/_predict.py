@@ -8,30 +8,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldasearch._storing import write_files
-from ldasearch.cli._commands._input import reported_table
+from ldasearch.cli._commands._input import check_new_file, reported_table
 from ldasearch.cli._console import Exit, show_csv, show_json, tell, warn
 from ldasearch.cli._problem import encode_new_rows
 from ldasearch.cli._storage._model import SavedModel
 from ldasearch.cli._storage._results import csv_bytes
 from ldasearch.cli._tables import Table, to_csv
-from ldasearch.cli._wording import InputError, counted, listed, quoted
+from ldasearch.cli._wording import counted, listed, quoted
 
 _LINE, _DECISION = "ldasearch_line", "ldasearch_decision"
 
 
 def run(args: Namespace) -> Exit:
     out = None if args.out is None else Path(args.out)
-    if out is not None and out.exists() and not args.overwrite:
-        raise InputError(
-            f"{quoted(out, 500)} exists. Choose another --out, or add --overwrite."
-        )
+    if out is not None:
+        check_new_file(out, args.overwrite)
     model = SavedModel.load(Path(args.folder))
-    categories = {key for each in model.card.features for key in each.categories}
-    with reported_table(args, [f.name for f in model.card.needed], categories) as table:
+    card = model.card
+    names = [feature.name for feature in card.needed]
+    categories = {key for each in card.features for key in each.categories}
+    with reported_table(args, names, categories, formats=not card.as_released) as table:
         declared = table.declare(args.missing, args.not_missing)
-        read = {f.name: encode_new_rows(declared, f) for f in model.card.needed}
+        read = {f.name: encode_new_rows(declared, f) for f in card.needed}
     selected = model.selects({name: values for name, (values, _) in read.items()})
-    decisions = [model.card.labels[is_selected] for is_selected in selected.tolist()]
+    decisions = [card.labels[is_selected] for is_selected in selected.tolist()]
 
     unseen = [found for _, found in read.values() if found is not None]
     for each in unseen:
@@ -41,7 +41,7 @@ def run(args: Namespace) -> Exit:
             f"{each.first_line}). The model takes it as missing."
         )
     _warn_of_empty_rows(table, [values for values, _ in read.values()])
-    if not model.card.certified:
+    if not card.certified:
         warn("The search that chose this model was not certified.")
 
     if out is not None:
@@ -53,14 +53,14 @@ def run(args: Namespace) -> Exit:
                 "decisions": decisions,
                 "selected": selected.tolist(),
                 "unseen": [asdict(each) for each in unseen],
-                "certified": model.card.certified,
+                "certified": card.certified,
             }
         )
     elif out is None:
         show_csv(_with_decisions(table, decisions))
     tell(
         f"Selected {selected.sum():,} of {counted(len(table), 'row')} "
-        f"({selected.mean():.1%}), as {quoted(model.card.labels[1])}."
+        f"({selected.mean():.1%}), as {quoted(card.labels[1])}."
     )
     return Exit.OK
 

@@ -1,11 +1,12 @@
-"""``ldasearch verify --data``: rebuild a search from its recipe, and compare."""
+"""``ldasearch verify --data``: rebuild a search from its recipe, and replay it."""
 
+import sys
 from argparse import Namespace
-from importlib.metadata import version
 
 from ldasearch.certificate import Certificate
+from ldasearch.cli._commands._check import Check, libraries
 from ldasearch.cli._commands._input import reported_table
-from ldasearch.cli._console import tell, warn
+from ldasearch.cli._console import tell
 from ldasearch.cli._problem import (
     Problem,
     Recipe,
@@ -16,38 +17,61 @@ from ldasearch.cli._problem import (
 from ldasearch.cli._rewording import refusals_as_input_errors
 from ldasearch.cli._tables import label_key
 from ldasearch.cli._wording import quoted
-from ldasearch.search._auditing._replay import ReplayError
+from ldasearch.search._auditing._replay import Replay, ReplayError
 
-_LIBRARIES = ("scikit-learn", "numpy", "scipy")
+# The libraries whose versions can change a model.
+_TRAINERS = ("scikit-learn", "numpy", "scipy")
 
 
-def repeat(certificate: Certificate, recipe_text: str, args: Namespace) -> list[str]:
-    """What the data says against the certificate, in words."""
+def repeat(certificate: Certificate, recipe_text: str, args: Namespace) -> Check:
+    """What the data says of the certificate."""
     recipe = Recipe.from_json(recipe_text)
     named, is_new = recipe.rows.named, not recipe.as_released
     with reported_table(args, named, formats=is_new, layout=is_new) as table:
         problem = recipe_problem(table, recipe)
     if problem.digest() != recipe.digest:
-        return ["the data is not the data that was searched: its hash differs"]
+        return Check(["the data is not the data that was searched: its hash differs"])
 
-    tell("Training the baseline and the chosen model again.")
-    search = build_search(problem, recipe.settings, gamma=certificate.gamma)
-    faults = []
+    replay = _replay(certificate, problem, recipe, args)
+    trainers = _TRAINERS + ("lightgbm",) * (recipe.settings.model == "lightgbm")
+    used = libraries(certificate.versions, trainers)
+    has_excuse = any(each.differs for each in used)
+    faults, doubts = _misnamed_outcome(certificate, problem), []
+    for each in replay.differences:
+        (doubts if has_excuse and each.from_training else faults).append(str(each))
+    return Check(
+        faults,
+        doubts,
+        used,
+        n_replayed=len(replay.replayed),
+        share_caught=replay.detectable_share,
+        scope=replay.scope + " --draws all checks them all." * (not replay.complete),
+    )
+
+
+def _replay(
+    certificate: Certificate, problem: Problem, recipe: Recipe, args: Namespace
+) -> Replay:
+    sample = {"n_draws": args.draws} if "draws" in args else {}
     with refusals_as_input_errors():
+        search = build_search(
+            problem,
+            recipe.settings,
+            gamma=certificate.gamma,
+            n_jobs=args.jobs,
+            verbose=sys.stderr.isatty(),
+        )
+        tell("Training the baseline, the chosen model and other draws again.")
         try:
-            search.replay(
+            return search.replay(
                 as_searched(certificate),
                 problem.X,
                 problem.y,
-                sensitive_features=problem.sensitive,
+                **problem.fit_params,
+                **sample,
             )
         except ReplayError as error:
-            faults = [str(each) for each in error.result.differences]
-    if not faults:
-        faults = _misnamed_outcome(certificate, problem)
-    if faults:
-        _warn_of_versions(certificate)
-    return faults
+            return error.result
 
 
 def _misnamed_outcome(certificate: Certificate, problem: Problem) -> list[str]:
@@ -58,13 +82,3 @@ def _misnamed_outcome(certificate: Certificate, problem: Problem) -> list[str]:
     return [
         f"the favourable outcome is stated as {quoted(stated)}, but is {quoted(found)}"
     ]
-
-
-def _warn_of_versions(certificate: Certificate) -> None:
-    for name in _LIBRARIES:
-        used, here = certificate.versions.get(name), version(name)
-        if used and used != (here,):
-            warn(
-                f"The search ran with {name} {', '.join(used)}, and this is {here}. "
-                "That alone can change a model: install that version and try again."
-            )

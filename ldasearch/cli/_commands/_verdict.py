@@ -8,6 +8,7 @@ from ldasearch.certificate import Certificate
 
 _FIELDS = (
     "certified",
+    "finding",
     "bound",
     "gamma",
     "delta",

@@ -3,54 +3,111 @@
 import textwrap
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from ldasearch.certificate import Certificate
 from ldasearch.certificate._certificate import MAX_JSON_SIZE
+from ldasearch.cli._commands._check import Check
 from ldasearch.cli._commands._verdict import verdict
-from ldasearch.cli._console import Exit, show, show_json
+from ldasearch.cli._console import Exit, show, show_json, warn
 from ldasearch.cli._rewording import summary
-from ldasearch.cli._wording import InputError, printable, quoted
+from ldasearch.cli._wording import InputError, command, printable, quoted
 
 _ALONE = (
     "VERIFIED: the claim follows from the recorded draws.",
-    "Not checked: that these draws were really made. With --data, the chosen model and "
-    "the baseline are trained and audited again.",
+    "Not checked: that these draws were really made. With --data, the chosen model, "
+    "the baseline and a sample of the draws are trained again.",
 )
 _WITH_DATA = (
     "VERIFIED: the claim follows from the recorded draws, the data is the same, and "
-    "the chosen model, the baseline and the audit come out as stated.",
-    "Not checked: the other draws, whether the data is true and complete, and whether "
-    "other searches were run and not shown.",
+    "the chosen model, the baseline and the audit come out as stated."
+)
+_BEYOND_DATA = (
+    "Not checked: whether the data is true and complete, and whether other searches "
+    "were run and not shown."
 )
 _MAX_SHOWN = 10
 
 
 def run(args: Namespace) -> Exit:
+    if "draws" in args and args.data is None:
+        raise InputError("--draws needs --data, the table to train the draws on.")
     certificate = _read(Path(args.certificate))
     try:
         certificate.verify()
     except ValueError as error:
-        faults = [str(error).removeprefix("The certificate does not verify: ")]
+        check = Check([str(error).removeprefix("The certificate does not verify: ")])
     else:
-        faults = [] if args.data is None else _against_data(certificate, args)
+        check = Check() if args.data is None else _against_data(certificate, args)
 
+    if check.doubts:
+        for each in check.other_versions:
+            warn(f"{each}. That alone can change a model.")
     if args.json:
-        result = {"verified": not faults, "with_data": args.data is not None}
-        stated = {"certified": False} if faults else verdict(certificate)
-        show_json(result | {"faults": faults} | stated)
-    elif faults:
-        lines = [f"- {printable(fault.rstrip('.'))}." for fault in faults[:_MAX_SHOWN]]
-        if len(faults) > _MAX_SHOWN:
-            lines.append(f"- And {len(faults) - _MAX_SHOWN:,} more.")
-        show("\n".join(["NOT VERIFIED: do not rely on this certificate.", *lines]))
+        show_json(_as_json(check, certificate, with_data=args.data is not None))
     else:
-        scope = (
-            textwrap.fill(text, 88) for text in (_WITH_DATA if args.data else _ALONE)
-        )
-        show("\n".join([*scope, "", summary(certificate)]))
-    if faults:
+        show(_in_words(check, certificate))
+    if check.faults:
         return Exit.NOT_VERIFIED
+    if check.doubts:
+        return Exit.CANNOT_BE_CHECKED
     return Exit.OK if certificate.certified else Exit.NOT_CERTIFIED
+
+
+def _as_json(check: Check, certificate: Certificate, with_data: bool) -> dict[str, Any]:
+    # Doubts are listed too, for a script that takes an empty list for a pass.
+    faults = [*check.faults, *check.doubts]
+    return {
+        "verified": not faults,
+        "checkable": bool(check.faults) or not check.doubts,
+        "with_data": with_data,
+        "faults": faults,
+        "other_versions": {each.name: each.used for each in check.other_versions},
+        "n_replayed": check.n_replayed,
+        "share_caught": check.share_caught,
+    } | ({"certified": False} if faults else verdict(certificate))
+
+
+def _in_words(check: Check, certificate: Certificate) -> str:
+    if check.faults:
+        lines = ["NOT VERIFIED: do not rely on this certificate."]
+        return "\n".join(lines + _listed(check.faults, _MAX_SHOWN))
+    if check.doubts:
+        return "\n".join(_cannot_be_checked(check))
+    paragraphs = (_WITH_DATA, check.scope, _BEYOND_DATA) if check.scope else _ALONE
+    return "\n".join([*map(_filled, paragraphs), "", summary(certificate)])
+
+
+def _cannot_be_checked(check: Check) -> list[str]:
+    lines = [
+        "CANNOT BE CHECKED under these versions: this is not a pass.",
+        "The record adds up and the data is the same, but the models come out "
+        "differently:",
+        *_listed(check.doubts, 3),
+        _filled(
+            "The certificate names other library versions, which could explain that. "
+            "So could a false record. To settle it, run this command again in a new "
+            "environment with the requirements.txt of the search, or with:"
+        ),
+        f"  {command('pip', 'install', *check.pins)}",
+    ]
+    if any(len(each.used) > 1 for each in check.other_versions):
+        lines.append(
+            _filled(
+                "The search went on after an upgrade, so there may be no one set of "
+                "versions that repeats it. Then only a new search can be checked."
+            )
+        )
+    return lines
+
+
+def _listed(faults: list[str], most: int) -> list[str]:
+    lines = [f"- {printable(fault.rstrip('.'))}." for fault in faults[:most]]
+    return lines + [f"- And {len(faults) - most:,} more."] * (len(faults) > most)
+
+
+def _filled(text: str) -> str:
+    return textwrap.fill(text, 88)
 
 
 def _read(path: Path) -> Certificate:
@@ -78,11 +135,12 @@ def _read(path: Path) -> Certificate:
         ) from error
 
 
-def _against_data(certificate: Certificate, args: Namespace) -> list[str]:
+def _against_data(certificate: Certificate, args: Namespace) -> Check:
     if certificate.recipe is None:
         raise InputError(
             "This certificate was made in Python, so only the code that made it can "
-            "train its models again. Verify it without --data."
+            "train its models again, with LDASearchCV.replay. Here, verify it without "
+            "--data."
         )
     # Imported here, so that a certificate alone is checked without scikit-learn.
     from ldasearch.cli._commands._repeat import repeat

@@ -6,7 +6,7 @@ import json
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class SkopsCard(Card):
     response: Literal["decision_function", "predict_proba"]
     estimator_sha256: str
     sklearn_version: str
+    as_released: ClassVar = True
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class ArraysCard(Card):
 
     form: Literal["scorecard", "trees"]
     arrays_sha256: str
+    # Whether the search began in a version 1 folder, and so ignored cell formats.
+    as_released: bool
 
 
 def card_bytes(card: ArraysCard) -> bytes:

@@ -14,7 +14,6 @@ from ldasearch.cli._storage._arrays import Arrays, Flags, Floats, Scorecard, Tre
 from ldasearch.cli._storage._card import (
     REMEDY,
     ArraysCard,
-    Card,
     SkopsCard,
     card_bytes,
     read_archive,
@@ -36,7 +35,7 @@ class ExportError(Exception):
 
 @dataclass(frozen=True)
 class SavedModel:
-    card: Card
+    card: SkopsCard | ArraysCard
     scores: Callable[[Floats], Floats]
 
     def selects(self, values: Mapping[str, Floats]) -> Flags:
@@ -100,6 +99,7 @@ def model_files(search: Any, problem: Problem) -> dict[str, bytes]:
         probe_scores=tuple(expected[:_N_PROBES].tolist()),
         form="trees" if isinstance(arrays, Trees) else "scorecard",
         arrays_sha256=hashlib.sha256(content).hexdigest(),
+        as_released=problem.as_released,
     )
     return {ARRAYS: content, CARD: card_bytes(card)}
 

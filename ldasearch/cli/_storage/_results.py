@@ -68,6 +68,10 @@ def _draws(results: dict[str, Any], problem: Problem) -> str:
         f"selection_rate_{name}": f"selection_rate_{key}"
         for key, name in problem.group_names.items()
     }
+    sources |= {key: key for key in results if key.startswith("disparity_")}
+    if results["guided"].any():
+        # These are not independent draws, so a reader must be able to leave them out.
+        sources["guided"] = "guided"
     columns = {
         name: results[source].tolist()
         for name, source in sources.items()

@@ -1,0 +1,62 @@
+"""What ``verify`` found, and whether library versions could explain it."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib.metadata import version
+
+from packaging.version import Version
+
+
+@dataclass(frozen=True)
+class Library:
+    """The versions of a library that a search ran with, and the one installed."""
+
+    name: str
+    used: tuple[str, ...]
+    here: str
+
+    @property
+    def differs(self) -> bool:
+        # As pip compares them, so that installing what is named ends the difference.
+        return set(map(Version, self.used)) != {Version(self.here)}
+
+    def __str__(self) -> str:
+        used = ", ".join(self.used)
+        return f"The search ran with {self.name} {used}, and this is {self.here}"
+
+
+@dataclass(frozen=True)
+class Check:
+    # What is false under any versions, and what the other versions could explain.
+    faults: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    libraries: list[Library] = field(default_factory=list)
+    # How many draws were trained again, and what that would have caught.
+    n_replayed: int = 0
+    share_caught: float | None = None
+    scope: str = ""
+
+    @property
+    def other_versions(self) -> list[Library]:
+        return [each for each in self.libraries if each.differs]
+
+    @property
+    def pins(self) -> list[str]:
+        """The versions under which the search ended, for pip."""
+        return [f"{each.name}=={each.used[-1]}" for each in self.libraries]
+
+
+def libraries(
+    versions: Mapping[str, tuple[str, ...]], names: Iterable[str]
+) -> list[Library]:
+    """Those of `names` that a certificate gives versions for.
+
+    It may come from anyone, and text that is no version explains nothing.
+    """
+    found = []
+    for name in names:
+        with suppress(ValueError):
+            if used := tuple(Version(each).public for each in versions.get(name, ())):
+                found.append(Library(name, used, Version(version(name)).public))
+    return found
