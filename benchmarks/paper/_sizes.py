@@ -71,7 +71,7 @@ SIZES = {
         },
         searches=200,
         long_searches=20,
-        real_seeds=4,
+        real_seeds=3,
     ),
     "full": Size(
         adult=_FULL, stand_ins=_FULL, searches=5_000, long_searches=500, real_seeds=20
