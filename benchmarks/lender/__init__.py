@@ -1,0 +1,1 @@
+"""A lender's search on mortgage applications. docs/lender.md has the results."""
