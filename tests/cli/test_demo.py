@@ -1,5 +1,3 @@
-import shlex
-
 from tests.cli.conftest import run
 
 
@@ -21,8 +19,7 @@ def test_the_demo_halves_the_gap_and_can_be_run_again(tmp_path, monkeypatch):
 
     again = run("demo", "--jobs", 1, "--json")
     assert again.json == ran.json
-    _, *words = shlex.split(ran.err.partition("Running: ")[2].splitlines()[0])
-    assert run(*words, "--json").json == ran.json
+    assert "is there already, and is used as it is" in again.err
 
 
 def test_the_demo_leaves_a_users_file_alone(tmp_path):

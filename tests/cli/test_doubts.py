@@ -126,6 +126,7 @@ def test_outcomes_are_told_from_applications_that_have_none(answers):
         ("race", ("A", "B"), "DECLINED_TO_STATE"),
         ("race", ("A", "B"), "Not provided by mail, Internet, or telephone"),
         ("race", ("1", "2"), "-9"),
+        ("age", ("25-34", ">74"), "8888"),
         ("applicant_sex", ("1", "2"), "3"),
     ],
 )
@@ -160,10 +161,13 @@ def test_a_search_warns_of_an_unknown_group_or_refuses_it(tmp_path):
     data = save(frame, tmp_path / "a.csv")
     ran = search(data, tmp_path / "a", ONE)
     assert "--missing 'group=Not Available'" in lines(ran, "Warning")[0]
-    swallowed = "--group 'W: group=White' --group 'O: group!=White'"
-    assert "'Not Available'" in search(data, tmp_path / "b", ONE + swallowed).err
-    ran = search(data, tmp_path / "c", ONE + "--not-missing 'group=Not Available'")
-    assert "seems to mean" not in ran.err
+    for options, n_warnings in [
+        ("--group 'W: group=White' --group 'O: group!=White'", 1),
+        ("--group 'W: group=White' --group 'O: group=Black,Not Available'", 0),
+        ("--not-missing 'group=Not Available'", 0),
+    ]:
+        words = shlex.split(f"--decision approved --sensitive group {options} --json")
+        assert len(run("measure", data, *words).json["warnings"]) == n_warnings
 
     ran = search(data, tmp_path / "d", "--where group!=Black")
     assert ran.code == 2
@@ -226,6 +230,7 @@ def test_dates_and_codes_are_not_taken_for_what_they_are_not(answers):
         "screened": days.dt.strftime("%Y-%m-%d"),
         "opened": days.dt.strftime("%m/%d/%Y %H:%M"),
         "closed": days.dt.strftime("%Y%m%d"),
+        "app_dt": (days - pd.Timestamp("1899-12-30")).dt.days,
         "purpose": pick(1, 2, 31, 32),
         "zip": pick(*range(72001, 72100)),
         "PWGTP": pick(*range(1, 300)),
@@ -233,7 +238,8 @@ def test_dates_and_codes_are_not_taken_for_what_they_are_not(answers):
     }
     assert answers(columns) == {
         **{
-            name: {"drop": [name]} for name in ("screened", "opened", "closed", "PWGTP")
+            name: {"drop": [name]}
+            for name in ("screened", "opened", "closed", "app_dt", "PWGTP")
         },
         **{name: {"category": [name]} for name in ("purpose", "zip")},
         "customer_id": {"person": "customer_id", "category": ["customer_id"]},

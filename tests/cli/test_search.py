@@ -215,6 +215,9 @@ def test_codes_become_outcomes_and_named_groups(coded, tmp_path):
         "min_group_size": 5,
         "attributes": [],
     }
+    assert stated["context"]["group_definitions"]["Other & Old"] == (
+        "race=2,3; and age>=50"
+    )
     assert "Numbers (2): 'debt ratio', 'income'.\n" in ran.err
     assert run("verify", tmp_path, "--data", path, "--json").json["verified"]
 

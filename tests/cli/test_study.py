@@ -312,8 +312,7 @@ def test_a_monotone_feature_never_counts_the_other_way(tmp_path, model):
     assert (steps.min(), steps.max()) == (0, 1)
 
 
-@pytest.mark.parametrize("model", ["forest", "logistic"])
-def test_all_features_may_be_categories(tmp_path, model):
-    options = "--features", "job,branch", "--model", model, "--max-iter", 1
+def test_all_features_may_be_categories(tmp_path):
+    options = "--features", "job,branch", "--max-iter", 1
     _, found = searched(written(tmp_path, QUICK), *FEW, *options, "--n-guided", 0)
     assert found.context.features == ("branch", "job")

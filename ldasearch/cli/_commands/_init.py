@@ -9,7 +9,8 @@ from ldasearch.cli._commands._input import check_new_file, reported_table
 from ldasearch.cli._commands._stated import typed_flags
 from ldasearch.cli._console import Exit, show, show_json, tell
 from ldasearch.cli._description import DEFAULTS
-from ldasearch.cli._problem import amend, build_search
+from ldasearch.cli._doubts._amending import amend
+from ldasearch.cli._problem import build_search
 from ldasearch.cli._rewording import refusals_as_input_errors
 from ldasearch.cli._study._proposing import propose
 from ldasearch.cli._study._writing import study_text

@@ -15,7 +15,8 @@ from ldasearch.cli._commands._input import check_new_file, reported_table
 from ldasearch.cli._commands._stated import require, stated_study
 from ldasearch.cli._console import Exit, show, show_csv, show_json, warn
 from ldasearch.cli._description import DEFAULTS, Study
-from ldasearch.cli._problem import Selection, read_decisions, read_or_refuse
+from ldasearch.cli._doubts._settling import read_or_refuse
+from ldasearch.cli._problem import Selection, read_decisions
 from ldasearch.cli._rewording import refusals_as_input_errors
 from ldasearch.cli._standings import standings_text
 from ldasearch.cli._storage._results import csv_bytes

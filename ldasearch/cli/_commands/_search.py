@@ -13,6 +13,7 @@ from ldasearch.cli._commands._stated import require, stated_study
 from ldasearch.cli._commands._verdict import verdict
 from ldasearch.cli._console import Exit, show, show_json, tell, warn
 from ldasearch.cli._description import SOURCE, Study, flag
+from ldasearch.cli._doubts._settling import read_or_refuse
 from ldasearch.cli._problem import (
     Problem,
     Review,
@@ -20,7 +21,6 @@ from ldasearch.cli._problem import (
     as_spelt,
     build_search,
     part_of,
-    read_or_refuse,
     review,
     with_context,
 )
@@ -73,6 +73,8 @@ def run(args: Namespace) -> Exit:
         write_results(folder, search, certificate, problem)
         if file.content and not _is_in(folder, Path(args.study)):
             write_files({folder / STUDY: file.content})
+        elif not (file.content or claim.is_resumed) and (folder / STUDY).exists():
+            tell(f"The {STUDY} in the folder was not used for this search.")
 
     if args.json:
         show_json(verdict(certificate) | {"folder": args.out})

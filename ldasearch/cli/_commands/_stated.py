@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ldasearch.cli._description import DEFAULTS, OPTIONS
-from ldasearch.cli._problem import amend
+from ldasearch.cli._doubts._amending import amend
 from ldasearch.cli._study._reading import StudyFile, read_study
 from ldasearch.cli._wording import InputError
 

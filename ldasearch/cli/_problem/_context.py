@@ -13,7 +13,7 @@ def with_context(certificate: Certificate, study: Study, found: Review) -> Certi
     definitions = {
         group if is_alone else f"{grouping.attribute.name}: {group}": text
         for grouping in cases.groupings
-        for group, text in grouping.definitions().items()
+        for group, text in grouping.definitions(table).items()
     }
     return certificate.with_context(
         title=study.title or None,

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldasearch.cli._description import Protected, Study
+from ldasearch.cli._doubts._doubt import Doubt
+from ldasearch.cli._doubts._vocabulary import tone
 from ldasearch.cli._problem._attributes import AND
 from ldasearch.cli._problem._cases import chosen_rows, read_groupings, with_outcome
 from ldasearch.cli._problem._comparisons import SideBySide
-from ldasearch.cli._problem._doubts import Doubt
 from ldasearch.cli._problem._group_doubts import doubt_groups
 from ldasearch.cli._problem._groups import Grouping
 from ldasearch.cli._problem._outcome import doubt_outcome
 from ldasearch.cli._problem._recipe import Rows, part_of
 from ldasearch.cli._problem._sampling import read_weights
 from ldasearch.cli._problem._scores import read_scores
-from ldasearch.cli._problem._vocabulary import tone
 from ldasearch.cli._tables import Table
 from ldasearch.cli._wording import InputError, quoted
 

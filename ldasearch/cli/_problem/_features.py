@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ldasearch.cli._problem._free_text import free_text, is_mostly_distinct
+from ldasearch.cli._doubts._free_text import free_text, is_mostly_distinct
 from ldasearch.cli._problem._recipe import Kind
 from ldasearch.cli._tables import Column, Mark, Numbers, Table
 from ldasearch.cli._wording import InputError, quoted

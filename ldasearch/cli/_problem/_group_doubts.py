@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ldasearch.cli._problem._doubts import Doubt, UnsettledError
+from ldasearch.cli._doubts._doubt import Doubt, UnsettledError
+from ldasearch.cli._doubts._vocabulary import means_unknown, protected_class
 from ldasearch.cli._problem._groups import Grouping, bins_for, subject
 from ldasearch.cli._problem._hmda import unknown_codes
-from ldasearch.cli._problem._vocabulary import means_unknown, protected_class
 from ldasearch.cli._tables import Column, Condition, Labels, Table, label_key
 from ldasearch.cli._wording import counted, listed, option, quoted
 
-_FILLER = re.compile(r"-(1|7|8|9+)|9+[789]|777+|888+|1111")
+_FILLER = re.compile(r"-(1|7|8|9+)|9|9+[789]|777+|888+|1111")
 # More ages than this are years, not bands. With more labels, none is looked at.
 _MAX_AGES, _MAX_LABELS = 12, 200
 
@@ -96,8 +96,9 @@ def _unknown(column: Column, labels: Labels) -> list[int]:
     ]
 
     def is_filler(key: str) -> bool:
-        is_apart = _FILLER.fullmatch(key) and len(ordinary) > 1
-        return bool(is_apart and not 0 <= int(key) <= 2 * max(ordinary))
+        if len(labels.keys) < 3 or not _FILLER.fullmatch(key):
+            return False
+        return not 0 <= int(key) <= 2 * max(ordinary, default=50)
 
     return [
         code

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldasearch.cli._description import Group, Protected
+from ldasearch.cli._doubts._doubt import Doubt, UnsettledError
+from ldasearch.cli._doubts._vocabulary import protected_class
 from ldasearch.cli._problem._attributes import AND, columns_of
-from ldasearch.cli._problem._doubts import Doubt, UnsettledError
-from ldasearch.cli._problem._vocabulary import protected_class
 from ldasearch.cli._tables import Column, Condition, Labels, Table, label_key
 from ldasearch.cli._tables import Doubt as Unreadable
 from ldasearch.cli._wording import InputError, option, quoted
@@ -49,19 +49,33 @@ class Grouping:
         counts = np.bincount(self.labels.codes + 1, minlength=len(self.labels.keys) + 1)
         return dict(zip(self.labels.spellings, counts[1:].tolist(), strict=True))
 
-    def definitions(self) -> dict[str, str]:
-        """How each group was found, in words."""
-        attribute, found = self.attribute, dict[str, list[str]]()
-        for name, column in attribute.probabilities.items():
-            found[name] = [f"the probability in the column {column}"]
-        for group in attribute.groups:
-            found.setdefault(group.name, []).append(" and ".join(group.conditions))
-        keys = set(map(label_key, found))
-        for column, labels in zip(attribute.columns, self.parts.values(), strict=False):
-            for key, name in zip(labels.keys, labels.spellings, strict=True):
-                if key not in keys:
-                    found.setdefault(name, []).append(f"{column}={name}")
-        return {name: ", or ".join(texts) for name, texts in found.items()}
+    def definitions(self, table: Table) -> dict[str, str]:
+        """How each group was found, in words, by its spelling."""
+        if chances := self.attribute.probabilities:
+            return {name: f"the probability in {col}" for name, col in chances.items()}
+        parts = [self._define(key, table) for key in self.parts]
+        # One row of each intersection shows which parts it is made of.
+        codes, rows = np.unique(self.labels.codes, return_index=True)
+        return {
+            self.labels.spellings[code]: "; and ".join(
+                texts[labels.spellings[labels.codes[row]]]
+                for texts, labels in zip(parts, self.parts.values(), strict=True)
+            )
+            for code, row in zip(codes, rows, strict=True)
+            if code >= 0
+        }
+
+    def _define(self, key: str, table: Table) -> dict[str, str]:
+        groups = [
+            g for g in self.attribute.groups if key in ("", subject(g, table).key)
+        ]
+        labels, found = self.parts[key], {}
+        for label, name in zip(labels.keys, labels.spellings, strict=True):
+            ways = [
+                " and ".join(g.conditions) for g in groups if label_key(g.name) == label
+            ]
+            found[name] = ", or ".join(ways) or f"{table[key].name}={name}"
+        return found
 
 
 def read_groups(table: Table, attribute: Protected) -> Grouping:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldasearch.cli._description import Study
-from ldasearch.cli._problem._doubts import Doubt, UnsettledError
-from ldasearch.cli._problem._free_text import free_text, is_mostly_distinct
+from ldasearch.cli._doubts._doubt import Doubt, UnsettledError
+from ldasearch.cli._doubts._free_text import free_text, is_mostly_distinct
+from ldasearch.cli._doubts._unreadable import doubt_features
 from ldasearch.cli._problem._recipe import Kind
-from ldasearch.cli._problem._unreadable import doubt_features
 from ldasearch.cli._tables import Column, Table
 from ldasearch.cli._tables import Doubt as Unreadable
 from ldasearch.cli._wording import InputError, listed, option, quoted

@@ -26,7 +26,9 @@ def as_spelt(certificate: Certificate, problem: Problem) -> Certificate:
 
 def as_searched(certificate: Certificate) -> Certificate:
     """Undo `as_spelt`."""
-    return _renamed(certificate, name_key, name_key, "1")
+    # Outcomes are floats where NaN stands for those that are missing.
+    one = "1.0" if certificate.data.n_no_outcome else "1"
+    return _renamed(certificate, name_key, name_key, one)
 
 
 def _renamed(

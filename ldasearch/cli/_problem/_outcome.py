@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ldasearch.cli._problem._doubts import Doubt, UnsettledError
-from ldasearch.cli._problem._vocabulary import tone, words
+from ldasearch.cli._doubts._doubt import Doubt, UnsettledError
+from ldasearch.cli._doubts._vocabulary import tone, words
 from ldasearch.cli._tables import Column, Condition, label_key
 from ldasearch.cli._wording import InputError, counted, listed, option, quoted
 
@@ -61,7 +61,7 @@ def doubt_outcome(column: Column, outcome: Outcome) -> Iterator[Doubt]:
     """Whether 1 or yes, which nobody chose, may be the outcome that people dread."""
     bad, good = outcome.labels
     share = outcome.codes[outcome.codes >= 0].mean()
-    is_vague = set(words(column.name)) <= _VAGUE_NAMES
+    is_vague = good == "1" and set(words(column.name)) <= _VAGUE_NAMES
     if tone(column.name) < 0:
         reason = "its name suggests a bad event"
     elif is_vague and share < 0.2:

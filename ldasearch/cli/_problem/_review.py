@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ldasearch.cli._description import Study, Texts
+from ldasearch.cli._doubts._doubt import Doubt, UnsettledError
 from ldasearch.cli._problem._cases import Cases, read_cases
-from ldasearch.cli._problem._doubts import Doubt, UnsettledError
 from ldasearch.cli._problem._group_doubts import doubt_groups
 from ldasearch.cli._problem._kinds import Choice, choose_features
 from ldasearch.cli._problem._outcome import doubt_outcome

@@ -6,23 +6,24 @@ from collections.abc import Collection, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ldasearch.cli._problem._cases import Cases
-from ldasearch.cli._problem._doubts import Doubt
-from ldasearch.cli._problem._features import Feature
-from ldasearch.cli._problem._giveaways import Cells, cells_of, groups_given_away, leak
-from ldasearch.cli._problem._groups import Grouping
-from ldasearch.cli._problem._problem import Problem
-from ldasearch.cli._problem._vocabulary import (
+from ldasearch.cli._doubts._doubt import Doubt
+from ldasearch.cli._doubts._giveaways import Cells, cells_of, groups_given_away, leak
+from ldasearch.cli._doubts._vocabulary import (
     group_labels,
     names_a_code,
     names_an_amount,
     protected_class,
     words,
 )
-from ldasearch.cli._tables import Labels
+from ldasearch.cli._problem._cases import Cases
+from ldasearch.cli._problem._features import Feature
+from ldasearch.cli._problem._groups import Grouping
+from ldasearch.cli._problem._problem import Problem
+from ldasearch.cli._tables import Column, Labels
 from ldasearch.cli._wording import listed, option, quoted
 
 _ID_WORDS = {"id", "index", "key", "no", "nr", "row", "ssn", "unnamed"}
+_DATE_WORDS = {"applied", "closed", "created", "date", "dob", "dt", "issued", "opened"}
 _PERSON_ID = re.compile(
     r"(applicant|borrower|candidate|client|cust|customer|employee|household|member|"
     r"patient|person|student|user) ?(id|key|no|nr|number)|ssn"
@@ -39,34 +40,17 @@ def suspect_features(problem: Problem, settled: Collection[str]) -> Iterator[Dou
     rows = np.arange(n_rows)
     if n_rows > _MAX_ROWS:
         rows = np.sort(np.random.RandomState(0).permutation(n_rows)[:_MAX_ROWS])
-    y, amounts = cases.outcome.codes[rows], []
+    amounts = []
     for feature, (key, column) in zip(problem.features, problem.X.items(), strict=True):
         name, values = feature.name, column.to_numpy()[rows]
-        cells, is_binned = cells_of(values, feature.kind != "category")
-        if feature.kind == "number" and _is_id(values, name, n_rows):
-            found = "looks like an id or a row number.", "it is"
-        elif key not in settled and cases.table[key].content == "dates":
-            found = "holds dates, which say little about rows to come.", "so"
-        elif how := leak(cells[y >= 0], is_binned, np.isnan(values[y >= 0]), y[y >= 0]):
-            found = (
-                f"may give the target away: {how}.",
-                "it is known only after the decision",
-            )
-        elif text := _protected(feature, cases.groupings, cells, rows):
-            found = text, "you may not use it"
-        elif _WEIGHT.fullmatch(" ".join(words(name))):
-            found = (
-                "looks like a sampling weight, which --weight takes.",
-                "it is unwanted",
-            )
-        else:
-            if feature.kind == "number" and key not in settled:
-                n_codes = _count_codes(values)
-                amounts += [name] if 2 < n_codes <= _FEW_CODES else []
-                yield from _codes(name, n_codes)
-            continue
-        advice = f"If {found[1]}, add {option('--drop', name)}."
-        yield Doubt(name, f"{quoted(name)} {found[0]}", advice, {"drop": (name,)})
+        if reason := _reason_to_drop(feature, values, rows, cases, key in settled):
+            finding, condition = reason
+            advice = f"If {condition}, add {option('--drop', name)}."
+            yield Doubt(name, f"{quoted(name)} {finding}", advice, {"drop": (name,)})
+        elif feature.kind == "number" and key not in settled:
+            n_codes = _count_codes(values)
+            amounts += [name] if 2 < n_codes <= _FEW_CODES else []
+            yield from _codes(name, n_codes)
     if amounts:
         cases.table.origin.note(
             f"Read as amounts: {listed(amounts, 30)}. If any holds codes, name it in "
@@ -91,6 +75,32 @@ def suspect_people(cases: Cases) -> Iterator[Doubt]:
                 {"person": column.name},
             )
             return
+
+
+def _reason_to_drop(
+    feature: Feature,
+    values: NDArray[np.float64],
+    rows: Cells,
+    cases: Cases,
+    is_settled: bool,
+) -> tuple[str, str] | None:
+    """What a feature's `values` in these `rows` show, and when to drop it for that."""
+    if feature.kind == "number" and _is_id(values, feature.name, len(cases.table)):
+        return "looks like an id or a row number.", "it is"
+    if not is_settled and _is_date(cases.table[feature.name], values):
+        return "holds dates, which say little about rows to come.", "so"
+    cells, is_binned = cells_of(values, feature.kind != "category")
+    y = cases.outcome.codes[rows]
+    if how := leak(cells[y >= 0], is_binned, np.isnan(values[y >= 0]), y[y >= 0]):
+        return (
+            f"may give the target away: {how}.",
+            "it is known only after the decision",
+        )
+    if finding := _protected(feature, cases.groupings, cells, rows):
+        return finding, "you may not use it"
+    if _WEIGHT.fullmatch(" ".join(words(feature.name))):
+        return "looks like a sampling weight, which --weight takes.", "it is no feature"
+    return None
 
 
 def _protected(
@@ -152,6 +162,17 @@ def _codes(name: str, n_codes: int) -> Iterator[Doubt]:
         f"{option('--number', name)}.",
         {"category" if n_codes <= _MANY_CODES else "drop": (name,)},
     )
+
+
+def _is_date(column: Column, values: NDArray[np.float64]) -> bool:
+    if column.content == "dates":
+        return True
+    # A spreadsheet counts days from 1900, so these are the years 1927 to 2064.
+    is_serial = (
+        np.nanmin(values, initial=np.inf) > 10_000 and not (values > 60_000).any()
+    )
+    is_named = not _DATE_WORDS.isdisjoint(words(column.name))
+    return bool(is_serial and is_named and not names_an_amount(column.name))
 
 
 def _is_id(values: NDArray[np.float64], name: str, n_rows: int) -> bool:

@@ -10,15 +10,15 @@ from sklearn.linear_model import LogisticRegression
 
 from ldasearch import make_search
 from ldasearch.cli._description import DEFAULTS, Protected, Study
+from ldasearch.cli._doubts._amending import amend
+from ldasearch.cli._doubts._doubt import Doubt
+from ldasearch.cli._doubts._settling import answer_all
+from ldasearch.cli._doubts._vocabulary import is_usual_reference
 from ldasearch.cli._problem import (
-    Doubt,
     Grouping,
     Layout,
     Review,
-    amend,
-    answer_all,
     hmda_layout,
-    is_usual_reference,
     review,
     rows_needed,
 )

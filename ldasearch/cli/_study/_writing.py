@@ -6,7 +6,8 @@ import numpy as np
 
 from ldasearch.cli import _description as keys
 from ldasearch.cli._description import DEFAULTS, OPTIONS, TYPES, Protected
-from ldasearch.cli._problem import Doubt, Grouping
+from ldasearch.cli._doubts._doubt import Doubt
+from ldasearch.cli._problem import Grouping
 from ldasearch.cli._study._proposing import Proposal
 from ldasearch.cli._study._reading import FORMAT
 from ldasearch.cli._study._toml import comment, entry, heading

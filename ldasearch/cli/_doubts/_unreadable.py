@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from ldasearch.cli._problem._doubts import Doubt
-from ldasearch.cli._problem._free_text import is_mostly_distinct
+from ldasearch.cli._doubts._doubt import Doubt
+from ldasearch.cli._doubts._free_text import is_mostly_distinct
 from ldasearch.cli._tables import Column, Table, is_band, label_key
 from ldasearch.cli._tables import Doubt as Unreadable
 from ldasearch.cli._wording import counted, listed, option

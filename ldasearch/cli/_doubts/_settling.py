@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import Protocol, TypeVar
 
 from ldasearch.cli._description import Study
-from ldasearch.cli._problem._amending import amend
-from ldasearch.cli._problem._doubts import Doubt, UnsettledError
-from ldasearch.cli._problem._unreadable import doubt_markers
+from ldasearch.cli._doubts._amending import amend
+from ldasearch.cli._doubts._doubt import Doubt, UnsettledError
+from ldasearch.cli._doubts._unreadable import doubt_markers
 from ldasearch.cli._tables import Doubt as Unreadable
 from ldasearch.cli._tables import Table
 from ldasearch.cli._wording import InputError

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from ldasearch.cli._problem._vocabulary import word_set, words
+from ldasearch.cli._doubts._vocabulary import word_set, words
 from ldasearch.cli._tables import Column
 
 _ROLES = word_set(
