@@ -83,6 +83,22 @@ def test_init_proposes_the_recommended_search_and_it_runs(tmp_path):
     assert "differs in the reference or the focus of an attribute" in ran.err
 
 
+def test_init_proposes_a_reference_and_keeps_noisy_groups_out_of_the_focus(tmp_path):
+    frame = applications(3000).assign(a=0.25, b=np.linspace(0, 0.75, 3000))
+    frame["group"] = frame["group"].map({"White": "x", "Métis": "y"})
+    frame.loc[:299, "group"], frame.loc[:19, "group"] = "few", "tiny"
+    options = (
+        "--target approved --sensitive group --probabilities 'p: a,b' --reference b"
+    )
+    study, stated = init(frame, tmp_path, options)
+    assert stated["attributes"] == {
+        "p": {"reference": "b", "focus": True, "probabilities": {"a": "a", "b": "b"}},
+        "group": {"columns": ["group"], "reference": "x", "focus": ["y"]},
+    }
+    assert "'tiny' may have too few rows" in study.read_text("utf-8")
+    assert run("measure", "--study", study).code == 0
+
+
 def test_a_flag_overrides_only_what_the_file_says_of_the_same_thing(tmp_path):
     frame = applications().assign(sex=np.resize(["F", "M"], 600), rate=range(600))
     study = written(
@@ -272,7 +288,7 @@ def test_a_study_says_all_that_a_lender_has(tmp_path):
     assert found.criteria.selection_rate == stated["selection_rate"]
     assert found.criteria.baseline_score > 0.6
     assert [c.name for c in found.objective.comparisons] == [
-        "proxy: p black vs p white"
+        "race or ethnicity: p black vs p white"
     ]
     assert set(found.context.features) == {"income", "debt ratio", "job", "branch"}
 

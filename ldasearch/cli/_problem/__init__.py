@@ -1,5 +1,6 @@
 """From a table and a study to what `LDASearchCV` is given."""
 
+from ldasearch.cli._problem._comparisons import SideBySide
 from ldasearch.cli._problem._context import with_context
 from ldasearch.cli._problem._decisions import Decisions, Selection, read_decisions
 from ldasearch.cli._problem._features import Feature, encode_new_rows
@@ -9,7 +10,7 @@ from ldasearch.cli._problem._naming import as_searched, as_spelt
 from ldasearch.cli._problem._problem import Problem, recipe_problem
 from ldasearch.cli._problem._procedure import build_search
 from ldasearch.cli._problem._recipe import Recipe, Rows, Settings, part_of, upgraded
-from ldasearch.cli._problem._review import Review, review, rows_needed
+from ldasearch.cli._problem._review import Review, review, validation_share
 
 __all__ = [
     "Decisions",
@@ -22,6 +23,7 @@ __all__ = [
     "Rows",
     "Selection",
     "Settings",
+    "SideBySide",
     "as_searched",
     "as_spelt",
     "build_search",
@@ -31,7 +33,7 @@ __all__ = [
     "read_decisions",
     "recipe_problem",
     "review",
-    "rows_needed",
     "upgraded",
+    "validation_share",
     "with_context",
 ]

@@ -51,11 +51,11 @@ def review(table: Table, study: Study, *, as_released: bool = False) -> Review:
     return Review(problem, choice, _settings(study, cases, choice), doubts)
 
 
-def rows_needed(cases: Cases, study: Study) -> float:
-    """About how many rows a group needs in all, to have enough for validation."""
+def validation_share(cases: Cases, study: Study) -> float:
+    """The validation set's share of all the rows."""
     held_out = cases.is_held_out
     share = study.validation_size if held_out is None else float(held_out.mean())
-    return study.min_group_size / max(1e-9, share * (1 - study.audit_size))
+    return max(1e-9, share * (1 - study.audit_size))
 
 
 def _doubt_cases(cases: Cases, study: Study) -> Iterator[Doubt]:
@@ -70,8 +70,9 @@ def _doubt_cases(cases: Cases, study: Study) -> Iterator[Doubt]:
     if cases.baseline is not None and rows.baseline_scores:
         name = table[rows.baseline_scores].name
         check_baseline(name, cases.baseline, cases.outcome, study)
+    fewest = study.min_group_size / validation_share(cases, study)
     for grouping in cases.groupings:
-        yield from doubt_groups(table, grouping, rows_needed(cases, study))
+        yield from doubt_groups(table, grouping, fewest)
 
 
 def _settings(study: Study, cases: Cases, choice: Choice) -> Settings:

@@ -1,6 +1,6 @@
 """The study that we would run on a table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,15 +13,16 @@ from ldasearch.cli._description import DEFAULTS, Protected, Study
 from ldasearch.cli._doubts._amending import amend
 from ldasearch.cli._doubts._doubt import Doubt
 from ldasearch.cli._doubts._settling import answer_all
-from ldasearch.cli._doubts._vocabulary import is_usual_reference
+from ldasearch.cli._doubts._vocabulary import protected_class
 from ldasearch.cli._problem import (
-    Grouping,
     Layout,
     Review,
+    SideBySide,
     hmda_layout,
     review,
-    rows_needed,
+    validation_share,
 )
+from ldasearch.cli._study._comparing import propose_comparisons
 from ldasearch.cli._tables import Column, Table
 from ldasearch.cli._wording import InputError, counted, listed, quoted
 
@@ -40,23 +41,46 @@ class Proposal:
 
 def propose(table: Table, given: Mapping[str, Any]) -> Proposal:
     """`given` has the user's flags, which override whatever we would choose."""
-    given = dict(given)
-    columns = table.select(given.pop("sensitive", ()))
+    study, layout = _first_draft(table, given)
+    study, found, doubts = answer_all(table, study, partial(_review, given=given))
+    cases = found.problem.cases
+    stated = SideBySide(cases.groupings).attributes(study.reference)
+    y, share = cases.outcome.codes, validation_share(cases, study)
+    proposed = [
+        propose_comparisons(grouping, each.reference, y, share, study.min_group_size)
+        for grouping, each in zip(cases.groupings, stated, strict=True)
+    ]
+    spelt_out = replace(
+        study,
+        attributes=tuple(attribute for attribute, _ in proposed),
+        positive=study.positive or cases.outcome.labels[1],
+        sensitive=(),
+        probabilities=(),
+        group=(),
+        reference=(),
+    )
+    by_name = {attribute.name: asked for attribute, asked in proposed}
+    return Proposal(spelt_out, found, doubts, by_name, layout)
+
+
+def _first_draft(table: Table, given: Mapping[str, Any]) -> tuple[Study, Layout | None]:
+    flags = dict(given)
+    columns = table.select(flags.pop("sensitive", ()))
     chances = _probabilities(columns)
     columns = [column for column in columns if column.name not in chances]
-    n_notes = len(table.notes)
     layout = hmda_layout(table, columns)
-    del table.notes[n_notes:]
 
     study = layout.study if layout else DEFAULTS
-    if layout is None or (not columns and (chances or "probabilities" in given)):
+    if layout is None or (not columns and (chances or "probabilities" in flags)):
         named = (Protected(column.name, (column.name,)) for column in columns)
         study = replace(study, attributes=tuple(named))
     if chances:
-        proxy = Protected("proxy", probabilities={name: name for name in chances})
+        kind = next(filter(None, map(protected_class, chances)), "group")
+        proxy = Protected(kind, probabilities={name: name for name in chances})
         study = replace(study, attributes=(proxy, *study.attributes))
-    study = amend(study, _recommended(given) | given)
+    study = amend(study, _recommended(flags) | flags)
     if study.probabilities:
+        # Or that flag would take the place of the other attributes.
         study = replace(study, sensitive=tuple(each.name for each in study.attributes))
     if study.target is None or not (study.attributes or study.probabilities):
         raise InputError(
@@ -64,29 +88,7 @@ def propose(table: Table, given: Mapping[str, Any]) -> Proposal:
             "COL --sensitive COL. Only a public HMDA file needs neither. The table has "
             f"{listed((column.name for column in table.columns.values()), 30)}."
         )
-
-    study, found, doubts = answer_all(table, study, partial(_review, given=given))
-    assert found.problem.side_by_side is not None
-    stated = found.problem.side_by_side.attributes(study.reference)
-    attributes, attribute_doubts = [], {}
-    for grouping, each in zip(found.problem.cases.groupings, stated, strict=True):
-        fewest = rows_needed(found.problem.cases, study)
-        reference, asked = each.reference, list(_doubt_sizes(grouping, fewest))
-        if reference is None:
-            reference, doubt = _reference(grouping, found, fewest)
-            asked += [doubt] if doubt else []
-        attributes.append(replace(grouping.attribute, reference=reference))
-        attribute_doubts[grouping.attribute.name] = asked
-    spelt_out = replace(
-        study,
-        attributes=tuple(attributes),
-        positive=study.positive or found.problem.outcome.labels[1],
-        sensitive=(),
-        probabilities=(),
-        group=(),
-        reference=(),
-    )
-    return Proposal(spelt_out, found, doubts, attribute_doubts, layout)
+    return study, layout
 
 
 def _review(table: Table, study: Study, given: Mapping[str, Any]) -> Review:
@@ -129,43 +131,3 @@ def _probabilities(columns: list[Column]) -> list[str]:
     }
     is_whole = len(found) > 1 and np.nansum(list(found.values()), axis=0).max() < 1.05
     return list(found) if is_whole else []
-
-
-def _doubt_sizes(grouping: Grouping, fewest: float) -> Iterator[Doubt]:
-    name, sizes = grouping.attribute.name, grouping.sizes()
-    if small := [group for group, size in sizes.items() if size < fewest]:
-        is_idle = len(sizes) - len(small) < 2
-        yield Doubt(
-            name,
-            f"In {quoted(name)}, {listed(small)} may have too few rows to be compared: "
-            f"about {fewest:,.0f} are needed."
-            + " That would leave no two groups to compare."
-            * is_idle,
-            "Such a group is only reported. Merge it with another, or lower "
-            "min_group_size.",
-        )
-
-
-def _reference(
-    grouping: Grouping, found: Review, fewest: float
-) -> tuple[str, Doubt | None]:
-    """The customary group if there is one, or else the one that fares best."""
-    labels, sizes = grouping.labels, np.array(list(grouping.sizes().values()))
-    for key, name, size in zip(labels.keys, labels.spellings, sizes, strict=True):
-        if is_usual_reference(key) and size >= min(fewest, sizes.max()):
-            return name, None
-    y = found.problem.outcome.codes
-    good, all_rows = (
-        np.bincount(labels.codes[rows] + 1, minlength=len(sizes) + 1)[1:]
-        for rows in (y == 1, y >= 0)
-    )
-    is_large = sizes >= min(max(fewest, sizes.sum() / 10), sizes.max())
-    best = labels.spellings[np.argmax(is_large + good / np.maximum(all_rows, 1))]
-    name = grouping.attribute.name
-    return best, Doubt(
-        name,
-        f"Nothing says which group of {quoted(name)} the others are compared with. Of "
-        f"the large ones, {quoted(best)} has the favourable outcome most often.",
-        "",
-        {"reference": best},
-    )
