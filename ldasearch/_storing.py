@@ -44,10 +44,10 @@ class Format:
                 parse_float=_finite,
             )
         except (ValueError, RecursionError) as error:
-            raise self._damaged(f"it is not valid JSON ({error})") from None
+            raise self.damaged(f"it is not valid JSON ({error})") from None
         if not isinstance(fields, dict) or fields.pop("format", None) != self.tag:
             kind = (self.tag or "ldasearch-record").replace("-", " ")
-            raise self._damaged(f"it is not an {kind}")
+            raise self.damaged(f"it is not an {kind}")
         return self.check_version(fields.pop("format_version", None)), fields
 
     def convert(self, fields: dict[str, Any], kind: type[T]) -> T:
@@ -55,7 +55,7 @@ class Format:
         try:
             return msgspec.convert(fields, kind)
         except msgspec.ValidationError as error:
-            raise self._damaged(str(error)) from None
+            raise self.damaged(str(error)) from None
 
     def check_version(self, found: Any) -> int:
         """Refuse what a later release wrote."""
@@ -66,7 +66,8 @@ class Format:
             )
         return found
 
-    def _damaged(self, cause: str) -> Exception:
+    def damaged(self, cause: str) -> Exception:
+        """Return the error for text that no release would have written."""
         return self.error(f"{self.subject} is damaged: {cause}. {self.remedy}")
 
 

@@ -6,12 +6,13 @@ from typing import Any, Self
 import msgspec
 
 from ldasearch._storing import Format
-from ldasearch.certificate import _verify, _wording
+from ldasearch.certificate import _verify
 from ldasearch.certificate._figures import complete_first_format
 from ldasearch.certificate._finding import assess
 from ldasearch.certificate._first_format import in_first_format
 from ldasearch.certificate._parts._context import Context
 from ldasearch.certificate._record import Record
+from ldasearch.certificate._wording._summary import summary
 
 FORMAT = Format(
     "The certificate",
@@ -96,7 +97,7 @@ class Certificate(Record):
     """
 
     def __str__(self) -> str:
-        return _wording.summary(self)
+        return summary(self)
 
     def __repr__(self) -> str:
         names = ("certified", "bound", "gamma", "delta", "rule", "n_accepted")
@@ -151,7 +152,12 @@ class Certificate(Record):
                 f"{MAX_JSON_SIZE:,}. Check that this is the right file."
             )
         version, fields = FORMAT.parse(text)
-        fields = in_first_format(fields) if version == 1 else fields
+        if version == 1:
+            # A person could take these to have been verified.
+            known = fields.keys() & cls.__dataclass_fields__.keys()
+            fields = in_first_format(fields)
+            if later := sorted(known - fields.keys()):
+                raise FORMAT.damaged(f"version 1 has no {', '.join(later)}")
         record = FORMAT.convert(fields | {"format_version": version}, cls)
         if version > 1:
             return record

@@ -29,7 +29,7 @@ def totals_by_attribute(c: Certificate) -> list[tuple[str, list[tuple[Total, Tot
     Weighted rates cannot, and neither can a name that splits in more than one way.
     """
     columns = c.data.sensitive_features
-    if c.audit is None or c.data.weighted or len(columns) < 2:
+    if c.audit is None or c.data.weighted or c.objective.attributes or len(columns) < 2:
         return []
     if any(len(group.name.split(_JOINT)) != len(columns) for group in c.audit.groups):
         return []

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 # From Okabe and Ito's palette for colour-blind readers. Each series also has a
 # marker or a dash of its own, so that it survives a black-and-white printer.
 BLUE, SKY, VERMILION, PURPLE = "#0072b2", "#56b4e9", "#d55e00", "#cc79a7"
-GREY = "#808080"
+GREEN, GREY = "#009e73", "#808080"
 
 # Keeps "$a_b$" or "50%" from being read as mathtext or TeX, whatever the rcParams.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -32,19 +32,22 @@ def in_points(value: float, position: float | None = None) -> str:
     return f"{100 * value:.6g}".replace("-", "−")
 
 
-def add_legend(ax: Axes, handles: list[Any]) -> None:
+def add_legend(ax: Axes, handles: list[Any]) -> float:
     """Extend the axes upwards, and put a legend there, where it hides no data.
 
-    Outside the axes it would collide with a title, or fall off the figure.
+    Outside the axes it would collide with a title, or fall off the figure. It is a
+    band as wide as the axes, so that no line passes it. Returns the share of the height
+    that is left below it.
     """
     legend = ax.legend(
         handles=handles,
-        loc="upper right",
+        loc="upper left",
+        mode="expand",
         ncols=2,
         framealpha=1,
         edgecolor="#c8c8c8",
         fancybox=False,
-        borderaxespad=0.3,
+        borderaxespad=0,
         borderpad=0.4,
         columnspacing=1.2,
         handletextpad=0.5,
@@ -62,3 +65,4 @@ def add_legend(ax: Axes, handles: list[Any]) -> None:
     bottom, top = scale.transform(np.array(ax.get_ylim()))
     raised = bottom + (top - bottom) / (1 - share)
     ax.set_ylim(*scale.inverted().transform(np.array([bottom, raised])))
+    return 1 - share

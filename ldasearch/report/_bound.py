@@ -39,7 +39,7 @@ class BoundDisplay:
     Parameters
     ----------
     bound : array-like of shape (n_draws,)
-        The bound after each draw; NaN until one is accepted.
+        The bound after each draw; NaN until a random one is accepted.
     incumbent_disparity : array-like of shape (n_draws,)
         The lowest disparity of an accepted draw so far; NaN until there is one.
     gamma : float
@@ -48,6 +48,8 @@ class BoundDisplay:
         What the legend says of the stop, such as ``"certified"``.
     earlier_stops : sequence of int, default=()
         The numbers of draws at which the search had ended before it was extended.
+    n_guided : int, default=0
+        The number of guided draws at the start, which are shaded.
 
     Attributes
     ----------
@@ -69,6 +71,9 @@ class BoundDisplay:
     'Stop: certified'
     """
 
+    # For a display that was pickled before there were guided draws.
+    n_guided = 0
+
     def __init__(
         self,
         *,
@@ -77,12 +82,14 @@ class BoundDisplay:
         gamma: float,
         verdict: str,
         earlier_stops: Sequence[int] = (),
+        n_guided: int = 0,
     ) -> None:
         self.bound = bound
         self.incumbent_disparity = incumbent_disparity
         self.gamma = gamma
         self.verdict = verdict
         self.earlier_stops = earlier_stops
+        self.n_guided = n_guided
 
     @classmethod
     def from_certificate(
@@ -110,14 +117,16 @@ class BoundDisplay:
         verdict = "certified" if certificate.certified else "not certified"
         if certificate.certified and certificate.identical_decisions:
             verdict = "certified, but empty"
+        counts = [d.status == "accepted" and not d.guided for d in certificate.draws]
         return cls(
             bound=np.where(
-                np.isnan(incumbent), np.nan, DrawCounter.of(certificate).bounds
+                np.cumsum(counts), DrawCounter.of(certificate).bounds, np.nan
             ),
             incumbent_disparity=incumbent,
             gamma=certificate.gamma,
             verdict=verdict,
             earlier_stops=certificate.earlier_stops,
+            n_guided=certificate.n_guided,
         ).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:
@@ -166,7 +175,16 @@ class BoundDisplay:
         ax.set_xlabel("Models tried", **LITERAL)
         ax.set_ylabel("Percentage points (log scale)", **LITERAL)
         lines = [self.incumbent_line_, self.bound_line_, self.gamma_line_]
-        add_legend(ax, [*lines, self.stop_line_, *earlier[:1]])
+        guided = []
+        if self.n_guided:
+            span = ax.axvspan(0, self.n_guided + 0.5, color=GREY, alpha=0.15, lw=0)
+            span.set_label("Guided models")
+            guided.append(span)
+        room = add_legend(ax, [*lines, self.stop_line_, *earlier[:1], *guided])
+        for line in (self.stop_line_, *earlier):
+            line.set_ydata([0, room])
+        for span in guided:
+            span.set_height(room)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

@@ -73,7 +73,10 @@ def draw_images(certificate: Certificate) -> Images:
 
 def _image(display: Any, certificate: Certificate, height: float) -> str:
     figure = Figure(figsize=(_WIDTH, height), layout="constrained")
-    display.from_certificate(certificate, ax=figure.subplots())
+    ax = display.from_certificate(certificate, ax=figure.subplots()).ax_
+    if display is SelectionRateDisplay:
+        # The page states one level of confidence, and the exact ones in its appendix.
+        ax.set_xlabel("Share selected (%)\nwith its range")
     svg = io.BytesIO()
     no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
     figure.savefig(svg, format="svg", dpi=150, metadata=no_metadata)

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
-from ldasearch.certificate._wording import printable
+from ldasearch.certificate._wording._phrases import printable
 
 _COLUMNS = 26
 _MAX_LINES = 3

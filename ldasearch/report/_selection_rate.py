@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ldasearch.certificate import Certificate
 from ldasearch.certificate._parts import Audit, Objective
-from ldasearch.certificate._wording import confidence
+from ldasearch.certificate._wording._phrases import confidence
+from ldasearch.disparity._comparisons import qualified
 from ldasearch.report._axes import (
     BLUE,
     GREY,
@@ -173,8 +174,9 @@ class SelectionRateDisplay:
 def group_labels(audit: Audit, objective: Objective) -> list[str]:
     """Name the audit's groups, marking the reference and those left out of the gap."""
     roles = dict.fromkeys(objective.left_out, " (left out)")
-    if objective.reference_group is not None:
-        roles[objective.reference_group] = " (reference)"
+    for attribute in objective.partitions:
+        if attribute.reference is not None:
+            roles[qualified(attribute.name, attribute.reference)] = " (reference)"
     return [group.name + roles.get(group.name, "") for group in audit.groups]
 
 

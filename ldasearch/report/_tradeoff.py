@@ -10,8 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ldasearch.certificate import Certificate
+from ldasearch.certificate._wording._phrases import score_name
 from ldasearch.report._axes import (
     BLUE,
+    GREEN,
     GREY,
     LITERAL,
     PURPLE,
@@ -29,6 +31,7 @@ _LOOKS = {
     "accepted": ("Accepted", "o", SKY),
     "below_floor": ("Below the floor", "x", GREY),
     "degenerate": ("Selects too few or many", "^", PURPLE),
+    "harms_group": ("Harms a group", "v", GREEN),
 }
 # Past this many, draws are pixels even in SVG and PDF, which keeps the files small.
 _MAX_VECTOR_DRAWS = 500
@@ -54,6 +57,8 @@ class TradeoffDisplay:
         The baseline, which is shown if both are given.
     score_name : str, default="score"
         The label of the vertical axis.
+    guided : array-like of bool, of shape (n_draws,), default=None
+        Which draws were guided. They are ringed.
 
     Attributes
     ----------
@@ -62,7 +67,7 @@ class TradeoffDisplay:
     draw_markers_ : dict of matplotlib Line2D
         The draws of each status that is shown.
     best_marker_ : matplotlib Line2D
-    baseline_marker_, floor_line_ : matplotlib Line2D or None
+    baseline_marker_, floor_line_, guided_markers_ : matplotlib Line2D or None
 
     Examples
     --------
@@ -79,6 +84,9 @@ class TradeoffDisplay:
     'Accepted (2)'
     """
 
+    # For a display that was pickled before there were guided draws.
+    guided: ArrayLike | None = None
+
     def __init__(
         self,
         *,
@@ -90,6 +98,7 @@ class TradeoffDisplay:
         baseline_disparity: float | None = None,
         baseline_score: float | None = None,
         score_name: str = "score",
+        guided: ArrayLike | None = None,
     ) -> None:
         self.disparity = disparity
         self.score = score
@@ -99,6 +108,7 @@ class TradeoffDisplay:
         self.baseline_disparity = baseline_disparity
         self.baseline_score = baseline_score
         self.score_name = score_name
+        self.guided = guided
 
     @classmethod
     def from_certificate(
@@ -127,7 +137,8 @@ class TradeoffDisplay:
             floor=criteria.floor,
             baseline_disparity=criteria.baseline_disparity,
             baseline_score=criteria.baseline_score,
-            score_name=criteria.scoring,
+            score_name=score_name(criteria.scoring).removeprefix("the "),
+            guided=[draw.guided for draw in draws],
         ).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:
@@ -155,6 +166,11 @@ class TradeoffDisplay:
         baseline = plottable(
             "baseline", [self.baseline_disparity, self.baseline_score], 2
         )
+        guided = np.isfinite(gap + score) & (status != "failed")
+        if self.guided is None:
+            guided[:] = False
+        else:
+            guided &= plottable("guided", self.guided, len(status)) > 0
         ax = axes_or_new(ax)
 
         self.draw_markers_: dict[str, Line2D] = {}
@@ -166,7 +182,11 @@ class TradeoffDisplay:
                 self.draw_markers_[name] = markers
 
         ink = ax.xaxis.label.get_color()
-        self.floor_line_ = self.baseline_marker_ = None
+        self.floor_line_ = self.baseline_marker_ = self.guided_markers_ = None
+        if guided.any():
+            (self.guided_markers_,) = ax.plot(gap[guided], score[guided], "o", ms=9)
+            label = f"Guided ({guided.sum():,})"
+            self.guided_markers_.set(label=label, mfc="none", mec=ink, mew=0.6)
         if np.isfinite(floor):
             self.floor_line_ = ax.axhline(float(floor), color=ink, ls="--", lw=1)
             self.floor_line_.set_label("Floor")
@@ -201,6 +221,7 @@ class TradeoffDisplay:
         for key, markers in zip(keys, self.draw_markers_.values(), strict=True):
             key.set(label=markers.get_label(), ms=5, mew=1)
         others = [self.best_marker_, self.baseline_marker_, self.floor_line_]
+        others.append(self.guided_markers_)
         add_legend(ax, [*(each for each in others if each is not None), *keys])
 
 

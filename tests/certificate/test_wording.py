@@ -9,6 +9,7 @@ from sklearn.model_selection import PredefinedSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 
+from tests.certificate.kinds import certificate_of
 from tests.samples import Linear, applicants, run_draws, run_search, tree
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search is not certified")
@@ -27,9 +28,10 @@ class Blind(Linear):
 
 def test_the_printed_certificate_is_short_and_says_what_matters(search):
     certificate, lines = search.certificate_, str(search.certificate_).splitlines()
-    assert len(lines) <= 22
+    assert len(lines) <= 28
     assert max(map(len, lines)) <= 88
-    assert lines[0].startswith("CERTIFIED")
+    assert lines[0].startswith(certificate.finding.upper().replace("_", " "))
+    assert any(line.startswith("CERTIFIED: ") for line in lines)
     for expected in [
         "With 95% confidence",
         "lower the measured gap by less than 4 points",
@@ -48,7 +50,7 @@ def test_the_printed_certificate_is_short_and_says_what_matters(search):
 @pytest.mark.parametrize("n_draws", [2, 3, 4, 5, 6])
 def test_an_uncertified_search_says_so_and_never_rounds_its_bound_down(n_draws):
     search = run_search(gamma=0.001, max_iter=n_draws)
-    assert prose(search).startswith("NOT CERTIFIED: the search used up its budget")
+    assert "NOT CERTIFIED: the search used up its budget" in prose(search)
     shown = float(re.search(r"at most ([\d.]+) points", prose(search))[1]) / 100
     assert search.certificate_.bound <= shown < 1.01 * search.certificate_.bound
 
@@ -98,6 +100,35 @@ def test_selecting_fewer_is_judged_alike_from_either_side(model, only_fewer, ref
     assert audit.reduction > 0
     assert audit.selection_rate < audit.baseline.selection_rate
     assert ("fewer people" in prose(search)) == only_fewer
+
+
+def test_a_better_model_is_announced_with_the_range_of_its_score():
+    search = run_draws(
+        2, Blind(), data=applicants(6000), baseline=Linear(), min_score=0.6
+    )
+    change = search.certificate_.audit.score_change
+    headline, sentence, *_ = prose(search).split(". ")
+    assert headline.startswith("FOUND: ")
+    assert "a reduction of" in sentence
+    assert sentence.endswith("(range {:+.3f} to {:+.3f})".format(*change.interval))
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        ("audited", "lower the true gap in the population"),
+        ("audited", "'old' against 'young' (only kept from getting worse)"),
+        ("lender", "With about 95% confidence"),
+        ("lender", "lower the weighted gap in the population"),
+        ("lender", "so no score covers them"),
+        ("guided", "one more accepted model drawn at random"),
+        ("guided", "anything about other procedures or further guided models"),
+        ("failures", "draws failed and were rejected"),
+    ],
+)
+def test_a_qualification_is_printed_only_where_it_applies(kind, words):
+    assert words in " ".join(str(certificate_of(kind)).split())
+    assert words not in " ".join(str(certificate_of("plain")).split())
 
 
 def test_without_an_audit_the_gap_is_called_optimistic():

@@ -66,10 +66,8 @@ def test_a_mistake_exits_with_2_and_no_traceback():
 @posix
 def test_ctrl_c_saves_the_best_model_so_far(data, tmp_path):
     code, out, err = stopped_search(data, tmp_path, signal.SIGINT)
-    assert (code, out.splitlines()[0]) == (
-        130,
-        "NOT CERTIFIED: the search was interrupted.",
-    )
+    assert code == 130
+    assert "NOT CERTIFIED: the search was interrupted." in out.splitlines()
     assert "Traceback" not in err
     assert run("verify", tmp_path, "--data", data).code == 3
     assert run("predict", tmp_path, data).code == 0

@@ -47,7 +47,7 @@ def test_a_search_writes_its_files_and_no_pickle(folder):
 
 def test_results_go_to_stdout_and_the_rest_to_stderr(data, copy):
     ran = search(data, copy)
-    assert ran.out.startswith("CERTIFIED")
+    assert "\nCERTIFIED: " in ran.out
     for line in [
         "Read 600 rows and 6 columns",
         "Numbers (2): 'debt ratio', 'income'.",
@@ -77,7 +77,7 @@ def test_the_same_command_gives_the_same_certificate(data, folder, copy):
 
 def test_a_search_out_of_budget_is_not_certified_and_goes_on(data, folder, tmp_path):
     ran = search(data, tmp_path, "--max-iter 2")
-    assert (ran.code, ran.out[:13]) == (3, "NOT CERTIFIED")
+    assert (ran.code, "\nNOT CERTIFIED: " in ran.out) == (3, True)
     assert "Raise --max-iter and run the command again" in ran.err
     assert run("verify", tmp_path).code == 3
     assert "was not certified" in run("predict", tmp_path, data).err

@@ -1,19 +1,14 @@
 """Certificates of small real searches, one for each case that a report must handle."""
 
 import warnings
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from ldasearch.certificate._counting import DrawCounter
-from ldasearch.certificate._protocol import (
-    count_families,
-    derive_seed,
-    judge,
-)
+from ldasearch import Attribute
 from ldasearch.stopping import Anytime, MinimumLoss
+from tests.certificate.kinds import certificate_of
 from tests.samples import Linear, Troubled, applicants, make_search, sometimes
 
 AWKWARD_NAMES = (
@@ -28,6 +23,7 @@ AWKWARD_NAMES = (
     "Native Hawaiian or Other Pacific Islander, not Hispanic or Latino",
     "W" * 150,
 )
+MARKUP = '<u>"$\\x{$</title>'
 
 
 def _fit(data=None, estimator=None, space=None, *, weights=None, then=None, **options):
@@ -65,38 +61,27 @@ def _ragged():
     return X, y, group
 
 
-def lengthened(certificate, n):
-    """Return a consistent, uncertified record of n draws scattered like these."""
-    c, rng = certificate, np.random.RandomState(0)
-    draws = []
-    for index in range(n):
-        shift = rng.normal()
-        score = c.criteria.floor + 0.01 + 0.008 * shift + rng.normal(0, 0.006)
-        gap = c.disparity + 0.03 * shift + rng.normal(0, 0.01)
-        rate = c.criteria.baseline_selection_rate + rng.normal(0, 0.04)
-        draws.append(
-            replace(
-                c.draws[0],
-                seed=derive_seed(c.seed, "draw", index),
-                status=judge(c.criteria, score, gap, rate),
-                score=score,
-                disparity=gap,
-                selection_rate=rate,
-            )
-        )
-    losses = {i: d.disparity for i, d in enumerate(draws) if d.status == "accepted"}
-    best = min(losses, key=losses.get)
-    c = replace(
-        c,
-        draws=tuple(draws),
-        decisions=tuple(range(n)),
-        n_accepted=len(losses),
-        n_rejected=n - len(losses),
-        families=count_families(draws),
-        winner=replace(c.winner, index=best),
-        disparity=losses[best],
+class _Blind(Linear):
+    """Ignores the first column, which carries the gap."""
+
+    def fit(self, X, y):
+        return super().fit(X * [0, 1, 1, 1], y)
+
+
+def _marked_up():
+    """Every text that a user chooses is markup: columns, groups, labels, context."""
+    X, y, group = applicants()
+    X = pd.DataFrame(X, columns=[f"{MARKUP}{i}" for i in range(4)])
+    people = pd.DataFrame({f"{MARKUP}race": MARKUP + group})
+    attribute = Attribute(f"{MARKUP}race", reference=f"{MARKUP}a")
+    labels = np.array([f"{MARKUP}no", f"{MARKUP}yes"], dtype=object)
+    certificate = _fit((X, labels[y], people), attributes=[attribute])
+    texts = ("title", "author", "note", "file_name", "file_hash")
+    return certificate.with_context(
+        **{name: MARKUP + name for name in texts},
+        rows_left_out={f"{MARKUP}reason": 3},
+        group_definitions={f"{MARKUP}group": f"{MARKUP}definition"},
     )
-    return replace(c, bound=DrawCounter.of(c).stopper.bound)
 
 
 def _selected_share(y_true, y_pred, *, sensitive_features):
@@ -109,7 +94,7 @@ _CASES = {
     "empty": lambda: _fit(estimator=Linear(), subsample=1.0),
     "refuted": lambda: _fit(rule=Anytime(assumption=MinimumLoss(0.9))),
     "one draw": lambda: _fit(gamma=1e-4, max_iter=1, tolerance=0.2),
-    "10,000 draws": lambda: lengthened(case("uncertified"), 10_000),
+    "600 draws": lambda: _fit(gamma=1e-6, max_iter=600),
     "no audit": lambda: _fit(audit_size=0),
     "weighted": lambda: _fit(weights=np.random.RandomState(0).uniform(1, 5, 1500)),
     "ragged": lambda: _fit(_ragged(), reference_group="a"),
@@ -123,6 +108,18 @@ _CASES = {
     "population": lambda: _fit(rule="population", gamma=0.15),
     "zero gap": lambda: _fit(disparity=_selected_share),
     "awkward names": lambda: _fit(_named(AWKWARD_NAMES), reference_group="$a_b$"),
+    "lender": lambda: certificate_of("lender"),
+    "attributes": lambda: certificate_of("audited"),
+    "guided": lambda: certificate_of("guided"),
+    "found": lambda: _fit(applicants(6000), _Blind(), baseline=Linear(), min_score=0.6),
+    "worse": lambda: _fit(applicants(6000), baseline=_Blind(), gamma=0.2),
+    "twenty groups": lambda: _fit(
+        _named([f"Group {i}" for i in range(20)]),
+        reference_group="Group 7",
+        gamma=0.15,
+        min_group_size=10,
+    ),
+    "markup": _marked_up,
     "every status": lambda: _fit(
         estimator=Troubled(),
         space=sometimes("error") | {"shift": [0.0, 0.0, 0.12, -0.5]},

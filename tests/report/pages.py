@@ -51,3 +51,13 @@ class Reading(HTMLParser):
 def texts_in(svg):
     """Return the lines of text in an SVG image, which must be well-formed."""
     return [node.text for node in ElementTree.fromstring(svg).iterfind(".//{*}text")]
+
+
+def body_of(name):
+    """Return the text that comes before the technical appendix."""
+    return Reading(page_of(name).partition('<div id="appendix">')[0]).text
+
+
+def table_of(name, heading):
+    """Return the rows of the first table after a heading."""
+    return Reading(page_of(name).split(f">{heading}<", 1)[1]).tables[0]

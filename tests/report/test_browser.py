@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.report.certificates import AWKWARD_NAMES, case
+from tests.report.certificates import AWKWARD_NAMES, MARKUP, case
 from tests.report.pages import page_of
 
 sync_api = pytest.importorskip("playwright.sync_api")
@@ -61,35 +61,53 @@ def test_the_page_runs_nothing_and_asks_for_nothing(tab, show):
 
 def test_names_stay_text(show):
     tab = show(page_of("awkward names"))
-    assert tab.locator("#groups bdi").all_inner_texts() == sorted(AWKWARD_NAMES)
+    assert set(tab.locator("#groups th bdi").all_inner_texts()) > set(AWKWARD_NAMES)
     assert tab.locator("b").count() == 0
+    tab = show(page_of("markup"))
+    assert tab.locator("u").count() == 0
+    assert tab.title().endswith(f"{MARKUP}title")
+    assert tab.locator("h1").inner_text() == f"{MARKUP}title"
+
+
+@pytest.mark.parametrize("name", ["found", "twenty groups", "lender", "ragged"])
+def test_the_four_answers_fit_on_the_first_screen(name, show):
+    box = show(page_of(name)).locator("#answers").bounding_box()
+    assert box["y"] + box["height"] <= 800
 
 
 @pytest.mark.parametrize(
-    "name", ["awkward names", "intersections", "ragged", "equalized odds"]
+    "name", ["awkward names", "twenty groups", "lender", "markup", "equalized odds"]
 )
 def test_nothing_overflows_on_a_phone_or_a_desktop(name, show):
     tab = show(page_of(name))
-    for width in (1100, 700, 360, 320):
+    for width in (1100, 810, 700, 320):
         tab.set_viewport_size({"width": width, "height": 800})
         assert tab.evaluate(OVERFLOWING) == [], width
 
 
-def test_the_verdicts_differ_without_colour(show):
+def test_the_findings_differ_without_colour(show):
     forged = replace(case("uncertified"), certified=True).to_html()
-    pages = [page_of("certified"), page_of("empty"), page_of("uncertified"), forged]
+    pages = [page_of("found"), page_of("worse"), page_of("no audit"), forged]
     frame = "e => getComputedStyle(e).borderLeftStyle"
     assert len({show(html).locator("header").evaluate(frame) for html in pages}) == 4
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="no pdftotext on PATH")
-def test_every_printed_sheet_carries_the_verdict(show, tmp_path):
-    tab = show(page_of("uncertified"))
+@pytest.mark.parametrize(
+    ("name", "verdict"),
+    [("uncertified", "NOT CERTIFIED"), ("twenty groups", "CERTIFIED")],
+)
+def test_it_prints_whole_with_the_verdict_on_every_sheet(name, verdict, show, tmp_path):
+    tab = show(page_of(name))
     if int(tab.context.browser.version.partition(".")[0]) < 131:
         pytest.skip("this Chromium prints nothing in the margins")
     tab.pdf(path=tmp_path / "report.pdf", format="A4")
-    command = ["pdftotext", tmp_path / "report.pdf", "-"]
+    command = ["pdftotext", "-layout", tmp_path / "report.pdf", "-"]
     sheets = subprocess.check_output(command, encoding="utf-8").split("\f")[:-1]
-    assert 2 <= len(sheets) <= 4
-    assert all("NOT CERTIFIED" in sheet for sheet in sheets)
-    assert "What is not claimed" in sheets[0]
+    assert all(f"· {verdict}" in sheet for sheet in sheets)
+    assert "CERTIFIED:" in sheets[0]
+    # The last column is the first to fall off the paper.
+    text = "".join(sheets)
+    assert all(
+        f"{group.smd:z.2f}" in text for group in case(name).audit.groups if group.smd
+    )

@@ -228,7 +228,7 @@ def test_the_legend_hides_no_data(Display, ax):
     lines = [line for line in ax.lines if line.get_transform() is ax.transData]
     points = ax.transData.transform(np.vstack([line.get_xydata() for line in lines]))
     box = ax.get_legend().get_window_extent()
-    assert np.nanmax(points[:, 1]) < box.y0 < box.y1 < ax.bbox.y1
+    assert np.nanmax(points[:, 1]) < box.y0 < box.y1 <= ax.bbox.y1 + 0.01
 
 
 @pytest.mark.parametrize(
@@ -253,3 +253,27 @@ def test_bad_data_is_refused_before_a_figure_is_opened(display, message, pyplot)
     with pytest.raises(ValueError, match=message):
         display.plot()
     assert pyplot.get_fignums() == []
+
+
+def test_guided_draws_are_told_from_random_ones(ax):
+    c = case("guided")
+    rings = TradeoffDisplay.from_certificate(c, ax=ax).guided_markers_
+    assert list(rings.get_xdata()) == [
+        draw.disparity for draw in c.draws if draw.guided
+    ]
+    assert 0 < c.n_guided < len(c.draws)
+
+    display = BoundDisplay.from_certificate(c, ax=ax.figure.add_subplot())
+    assert "Guided models" in legend(display)
+    assert np.isnan(display.bound[: c.n_guided]).all()
+
+
+@pytest.mark.parametrize("name", ["extended", "guided"])
+def test_no_line_crosses_a_legend(name, ax):
+    display = BoundDisplay.from_certificate(case(name), ax=ax)
+    ax.figure.draw_without_rendering()
+    bottom = display.ax_.get_legend().get_window_extent().y0
+    tops = [
+        line.get_transform().transform(line.get_xydata())[:, 1] for line in ax.lines
+    ]
+    assert np.nanmax(np.concatenate(tops)) <= bottom

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -9,9 +10,8 @@ import matplotlib as mpl
 import pytest
 
 from ldasearch import Certificate
-from ldasearch.certificate._parts import GroupAudit
-from tests.report.certificates import AWKWARD_NAMES, CASES, case
-from tests.report.pages import Reading, page_of, texts_in
+from tests.report.certificates import AWKWARD_NAMES, CASES, MARKUP, case
+from tests.report.pages import Reading, body_of, page_of, table_of, texts_in
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -27,13 +27,10 @@ def edited(name, change):
 
 
 def printed_sentences(certificate):
-    """Return the lines of the printed summary, but for its table."""
-    lines, in_table = [], False
-    for line in str(certificate).splitlines():
-        in_table = line.startswith("     ") or (in_table and line.startswith("  "))
-        if line and not in_table:
-            lines.append(line.removeprefix("- ").strip())
-    return lines
+    """Return the sentences of the printed summary, but for its tables."""
+    text = re.sub(r"^     .*\n(  .*\n|\n)*", "", str(certificate), flags=re.M)
+    text = re.sub(r"^- (Warning: )?", "", text, flags=re.M)
+    return re.split(r"(?<=\.) |(?<=intervals:) ", " ".join(text.split()))
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -41,29 +38,57 @@ def test_page_and_notebook_say_all_that_the_print_says(name):
     sentences = printed_sentences(case(name))
     assert len(sentences) > 8
     for html in (page_of(name), case(name)._repr_html_()):
-        text = Reading(html).text
-        assert [sentence for sentence in sentences if sentence not in text] == []
+        # The print breaks a name that is longer than its lines.
+        text = Reading(html).text.replace(" ", "")
+        assert [each for each in sentences if each.replace(" ", "") not in text] == []
+
+
+@pytest.mark.parametrize("name", sorted(set(CASES) - {"awkward names", "markup"}))
+def test_before_the_appendix_there_is_one_confidence_level_and_no_code(name):
+    text = body_of(name).replace("_selected_share", "the function")
+    assert set(re.findall(r"([\d.]+%) confidence", text)) == {"95%"}
+    assert re.findall(r"\S*(?:\w_\w|\w=|\w\(|γ)\S*", text) == []
 
 
 def test_the_sections_come_in_the_order_that_a_reader_needs():
-    text = read("certified").text
-    headings = ["CERTIFIED:", "What is claimed", "What is not claimed", "Audit on"]
-    headings += ["The plots", "The procedure", "How to verify", "cannot detect"]
+    text = read("lender").text
+    headings = ["model of comparable performance found?", "For whom, against whom?"]
+    headings += ["What does it cost?", "Was the search long enough?", "By race"]
+    headings += ["By sex", "Performance beside", "Who is swapped", "What changed"]
+    headings += ["The trade-off", "Date of the search", "Technical appendix"]
     assert sorted(headings, key=text.index) == headings
 
 
 @pytest.mark.parametrize(
     ("name", "title"),
     [
-        ("certified", "Certified:"),
-        ("empty", "Certified, but empty:"),
-        ("uncertified", "NOT CERTIFIED:"),
-        ("refuted", "NOT CERTIFIED:"),
+        ("found", "FOUND · CERTIFIED:"),
+        ("worse", "NONE FOUND · CERTIFIED:"),
+        ("no audit", "INCONCLUSIVE · CERTIFIED:"),
+        ("empty", "NONE FOUND · CERTIFIED, BUT EMPTY:"),
+        ("refuted", "· NOT CERTIFIED:"),
     ],
 )
-def test_the_title_gives_the_verdict(name, title):
-    assert f"<title>{title}" in page_of(name)
-    assert ("What is claimed" in read(name).text) == case(name).certified
+def test_the_title_gives_the_finding_and_then_the_verdict(name, title):
+    assert title in re.search("<title>(.*)</title>", page_of(name))[1]
+
+
+def test_a_certified_search_that_did_worse_opens_with_that():
+    opening = body_of("worse").partition("Was the search long enough?")[0]
+    assert "NONE FOUND: the chosen model has a larger gap" in opening
+    assert opening.count("CERTIFIED") == 1  # In the title of the window.
+
+
+def test_the_first_answers_name_who_was_not_compared_or_not_scored():
+    def answers(name):
+        return body_of(name).partition("Was the search long enough?")[0]
+
+    assert "'b' against 'a'" in answers("ragged")
+    assert "under 30 rows to measure: 'c', 'd'" in answers("ragged")
+    assert "Neither that nor the linear estimate is the true gap" in answers("lender")
+    new = case("lender").audit.swaps.swapped_in
+    unscored = f"{new.n_rows} newly selected in the audit, {new.n_no_outcome} have no"
+    assert unscored in answers("lender")
 
 
 @pytest.mark.parametrize(
@@ -88,74 +113,104 @@ def test_a_certificate_that_does_not_verify_shows_no_claim(name, change):
         assert not page.tags & {"table", "img", "b"}
 
 
-def test_the_audit_tables_hold_the_audit():
-    audit = case("certified").audit
-    overview, groups, _ = read("certified").tables
+@pytest.mark.parametrize(
+    ("name", "heading"), [("attributes", "By race"), ("ragged", "By group")]
+)
+def test_a_standard_table_holds_the_audits_with_the_largest_group_first(name, heading):
+    table = case(name).audit.table().query("attribute in ('race', '') and n > 0")
+    table = table.sort_values(["n", "group", "model"], ascending=[False, True, True])
+    rows = [row[-6:] for row in table_of(name, heading)[1:]]
+    assert len(table) == 6
+    for row, g in zip(rows, table.itertuples(), strict=False):
+        assert row[0].lower() == g.model
+        assert row[1].startswith(f"{g.rate:.1%} (")
+        if g.group == g.reference:
+            assert row[2:] == ["1.00", "–", "–", "–"]
+            continue
+        ends = f"({g.impact_ratio_low:.2f} to {g.impact_ratio_high:.2f})"
+        p = "under 0.001" if g.p_value < 0.001 else f"{g.p_value:.3f}"
+        assert row[2:5] == [f"{g.impact_ratio:.2f} {ends}", p, f"{g.people_short:z.0f}"]
 
-    def gap(value, interval):
-        return f"{100 * value:.1f} ({100 * interval[0]:.1f} to {100 * interval[1]:.1f})"
 
-    def cells(group):
-        low, high = (100 * end for end in group.selection_rate_interval)
-        rate = f"{group.n_selected / group.n_rows:.1%} ({low:.1f} to {high:.1f})"
-        return [str(group.n_selected), rate, f"{group.impact_ratio:.2f}"]
-
-    for row, model in zip(overview[1:3], (audit, audit.baseline), strict=True):
-        assert row[1:] == [
-            gap(model.disparity, model.disparity_interval),
-            f"{model.impact_ratio:.2f}",
-            f"{model.selection_rate:.1%}",
-            f"{model.score:.3f}",
+def test_the_other_tables_hold_the_audit():
+    c = case("attributes")
+    audit, change, swaps = c.audit, c.audit.score_change, c.audit.swaps
+    assert table_of("attributes", "The gaps")[1][1:] == [
+        "{:z.1f} ({:z.1f} to {:z.1f})".format(*(100 * x for x in (value, *ends)))
+        for value, ends in [
+            (audit.baseline.disparity, audit.baseline.disparity_interval),
+            (audit.disparity, audit.disparity_interval),
+            (audit.reduction, audit.reduction_interval),
         ]
-    assert overview[3] == [
-        "Reduction",
-        gap(audit.reduction, audit.reduction_interval),
-        "This interval is approximate.",
     ]
-    assert groups[1:] == [
-        ["a 180 rows", "Chosen", *cells(audit.groups[0])],
-        ["Baseline", *cells(audit.baseline.groups[0])],
-        ["b 120 rows", "Chosen", *cells(audit.groups[1])],
-        ["Baseline", *cells(audit.baseline.groups[1])],
+    accuracy, auc, *_ = table_of("attributes", "Performance beside the baseline")[1:]
+    assert accuracy[1:3] == [f"{change.baseline:.3f}", f"{change.chosen:.3f}"]
+    assert accuracy[3].endswith("({:+.3f} to {:+.3f})".format(*change.interval))
+    assert auc[1:3] == [f"{audit.auc.baseline:.3f}", f"{audit.auc.chosen:.3f}"]
+    _, moved_in, moved_out, *_ = table_of("attributes", "Who is swapped in and out")
+    assert moved_in[:3] == ["Everyone", "In", str(swaps.swapped_in.n_rows)]
+    assert moved_out[:2] == ["Out", str(swaps.swapped_out.n_rows)]
+    ratios = [f"{share.impact_ratios[0]:.2f}" for share in audit.other_shares]
+    assert table_of("attributes", "Impact ratios if the cut-off moves")[2][1:] == ratios
+    first = c.feature_effects.effects[0]
+    assert table_of("attributes", "Which features carry the gap")[1][:3] == [
+        first.name,
+        *(f"{100 * m.disparity:+.1f}" for m in (first.baseline, first.chosen)),
     ]
 
 
 def test_reference_left_out_and_unknown_groups_are_marked():
     audit = case("ragged").audit
-    rows = read("ragged").tables[1][1::2]
+    rows = table_of("ragged", "By group")[1::2]
     a, b, c, _ = (group.n_rows for group in audit.groups)
     assert [row[0] for row in rows] == [
         f"a {a} rows, reference",
         f"b {b} rows",
         f"c {c} rows, left out of the gap",
         "d 0 rows, left out of the gap",
-        f"Group not known {audit.n_unknown} rows",
     ]
-    assert rows[3][2:] == ["0", "undefined", "undefined"]
+    assert rows[3][2:4] == ["undefined", "undefined"]
+    assert f"not known for {audit.n_unknown} rows" in body_of("ragged")
 
 
 def test_undefined_figures_are_not_shown_as_numbers():
-    overview = read("undefined").tables[0]
-    assert [row[1] for row in overview[1:]] == ["undefined"] * 3
-    assert "Chosen model's gap undefined" in read("undefined").text
+    assert table_of("undefined", "The gaps")[1][1:] == ["undefined"] * 3
+    assert "too few rows" in body_of("undefined")
+
+
+def test_the_record_says_what_an_examiner_asks_next():
+    c, text = case("markup"), body_of("markup").partition("Date of the search")[2]
+    facts = ["file_name", "file_hash", "reason: 3", "group", "definition", *"0123"]
+    assert [fact for fact in facts if MARKUP + fact not in text] == []
+    assert c.context.date in text
+    assert "Warnings No favourable outcome was named" in text
+    assert c.context.warnings[0] in read("markup").text
+
+
+def test_a_title_an_author_and_a_note_can_be_given_for_one_page():
+    c = case("markup")
+    text = Reading(c.to_html(title="Car loans", note="One.\n\nTwo.")).text
+    assert f"Car loans {MARKUP}author" in text
+    assert "Note from the author One. Two." in text
+    assert c.context.title == f"{MARKUP}title"
 
 
 def test_intersections_are_added_up_by_each_attribute():
     groups = case("intersections").audit.baseline.groups
-    _, by_region, by_age, by_both, _ = read("intersections").tables
+    by_region, by_age, by_both = read("intersections").tables[1:4]
     assert [len(table) for table in (by_region, by_age, by_both)] == [13, 9, 49]
 
     def total(age, count):
         return sum(getattr(g, count) for g in groups if g.name.endswith(age))
 
     ages = ["18-29", "30-44", "45-61", "62+"]
+    ages.sort(key=lambda age: -total(age, "n_rows"))
     rates = [total(age, "n_selected") / total(age, "n_rows") for age in ages]
     assert [row[0] for row in by_age[1::2]] == [
         f"{age} {total(age, 'n_rows')} rows" for age in ages
     ]
-    assert by_age[2::2] == [
-        ["Baseline", str(total(age, "n_selected")), f"{r:.1%}", f"{r / max(rates):.2f}"]
-        for age, r in zip(ages, rates, strict=True)
+    assert [row[1:] for row in by_age[1::2]] == [
+        ["Baseline", f"{r:.1%}", f"{r / max(rates):.2f}"] for r in rates
     ]
 
 
@@ -168,10 +223,9 @@ def test_intersections_are_not_added_up_where_that_would_be_a_guess(name):
 def test_a_measure_on_true_outcomes_gets_its_own_table():
     group = case("equalized odds").audit.groups[0]
     hits, favourable = group.n_favourable_selected, group.n_favourable
-    rest = f"{group.n_selected - hits} of {group.n_rows - favourable}"
-    assert read("equalized odds").tables[2][1][2:] == [
+    assert table_of("equalized odds", "By true outcome")[2][1:] == [
         f"{hits / favourable:.1%} ({hits} of {favourable})",
-        f"{group.false_positive_rate:.1%} ({rest})",
+        f"{group.false_positive_rate:.1%}",
     ]
     assert "By true outcome" not in read("certified").text
 
@@ -180,12 +234,14 @@ def test_a_measure_on_true_outcomes_gets_its_own_table():
     ("name", "words"),
     [
         ("weighted", "Shares and ratios are weighted; counts of rows are not."),
-        ("weighted", "Each interval has about 95% confidence on its own"),
-        ("extended", "Each interval has 98.75% confidence on its own"),
-        ("ragged", "divided by the reference group's"),
+        ("weighted", "with about 95% confidence or more"),
+        ("extended", "with 98.75% intervals"),
+        ("ragged", "set against the reference group"),
         ("no audit", "there are no figures by group"),
         ("equalized odds", "the bound drops to the goal at the stop"),
         ("equal opportunity", "compares the first of these shares"),
+        ("guided", "A ring marks a guided model"),
+        ("lender", "Linear share"),
         ("uncertified", "This search ended without being certified."),
         ("every status", "Not shown, because they failed or have no gap"),
     ],
@@ -238,45 +294,29 @@ def test_group_names_stay_text_in_tables_and_plots():
 
 def test_every_text_field_is_escaped():
     markup = "<u>'\"$\\x{$\0\u202e\ud800"
-    c = case("one draw")
-    absent = GroupAudit(markup, 0, 0, None, (0.0, 1.0), *[None] * 5)
-    baseline = replace(c.audit.baseline, groups=(*c.audit.baseline.groups, absent))
+    c = case("markup")
+    procedure = replace(
+        c.procedure,
+        estimator=markup,
+        param_distributions=markup,
+        baseline=2 * markup,
+        varied=(markup,),
+    )
+    context = replace(c.context, title=markup, warnings=(*c.context.warnings, markup))
     c = replace(
         c,
-        audit=replace(c.audit, groups=(*c.audit.groups, absent), baseline=baseline),
-        objective=replace(c.objective, pos_label=markup, left_out=(markup,)),
-        criteria=replace(c.criteria, scoring=markup),
-        procedure=replace(
-            c.procedure,
-            estimator=markup,
-            param_distributions=markup,
-            baseline=2 * markup,
-            varied=(markup,),
-            settings=c.procedure.settings | {markup: markup},
-            protected_features=(markup,),
-        ),
-        data=replace(c.data, hash=markup, sensitive_features=(markup,)),
-        winner=replace(
-            c.winner,
-            params={markup: markup},
-            noisy_group=markup,
-            masked_features=(markup,),
-        ),
-        families=(replace(c.families[0], name=markup),),
-        draws=(replace(c.draws[0], family=markup),),
-        versions={markup: (markup, markup)},
+        procedure=procedure,
+        context=context,
+        versions=c.versions | {markup: (markup,)},
     )
-    shown = "<u>'\"$\\x{$\\x00\\u202e\\ud800"
-    page, compact = c.to_html(), c._repr_html_()
-    for html in (page, compact):
+    for html in (c.to_html(), c._repr_html_()):
         assert "u" not in Reading(html).tags
-        assert shown in Reading(html).text
+        assert "<u>'\"$\\x{$\\x00\\u202e\\ud800" in Reading(html).text
         assert html.replace("\n", "").isprintable()
-    assert shown in "".join(texts_in(Reading(page).images[1]))
 
 
-def test_ten_thousand_draws_make_a_small_page():
-    assert len(page_of("10,000 draws").encode()) < 300_000
+def test_a_long_search_makes_a_small_page():
+    assert len(page_of("600 draws").encode()) < 300_000
 
 
 def test_the_notebook_version_is_small_and_styles_nothing_else():

@@ -18,5 +18,5 @@ def test_a_stored_certificate_opens_whole_and_verifies(file):
     certificate = Certificate.from_json(file.read_bytes())
     assert json.loads(certificate.to_json()) == json.loads(file.read_bytes())
     assert certificate.verify()
-    assert str(certificate).startswith("CERTIFIED") == certificate.certified
+    assert ("\nCERTIFIED" in str(certificate)) == certificate.certified
     assert certificate.data.hash in certificate.to_html()

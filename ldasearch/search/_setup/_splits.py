@@ -66,7 +66,8 @@ def _sample(
     clusters = data.cohort.clusters
     units = rows if clusters is None else clusters[rows]
     _, first, unit_of_row = np.unique(units, return_index=True, return_inverse=True)
-    order = np.lexsort((rng.permutation(len(first)), strata[rows][first]))
+    keys = strata[rows][first].astype(np.int64) * len(first)
+    order = np.argsort(keys + rng.permutation(len(first)))
     steps = np.floor(share * np.arange(len(first) + 1) + rng.uniform())
     taken = np.zeros(len(first), dtype=bool)
     taken[order] = np.diff(steps) > 0
