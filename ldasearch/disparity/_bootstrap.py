@@ -9,6 +9,7 @@ allows for what the same noise would make of a table in which the groups are ali
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -183,7 +184,9 @@ class _Tables:
             return np.nan
         group, truth, decision = np.indices(counts.shape).reshape(3, -1)
         repeats = counts.ravel()
-        columns = {"sensitive_features": self.labels[group].repeat(repeats)}
+        columns: dict[str, Any] = {
+            "sensitive_features": self.labels[group].repeat(repeats)
+        }
         if self.is_weighted:
             columns["sample_weight"] = divide(mass, counts).repeat(repeats)
         try:

@@ -106,12 +106,11 @@ def test_the_data_shows_up_the_edits_that_pass_without_it():
 def test_an_impossible_number_is_refused_even_where_only_data_knows_the_true_one(kind):
     certificate, rng = certificate_of(kind), random.Random(0)
     fields, found = places(certificate)
-    # A score's change under shuffling, and a cut-off, have no range of their own.
-    free = r"feature_effects.*\.score|winner\.cutoff"
     passed = []
     for field, spots in found.items():
         holder, key = rng.choice(spots)
-        is_number = type(holder[key]) in (int, float) and not re.match(free, field)
+        # A cut-off is on the model's own scale.
+        is_number = type(holder[key]) in (int, float) and field != "winner.cutoff"
         if is_number and entry_for(field, needing_data(certificate) + UNKNOWABLE):
             with changed(holder, key, -2):
                 passed += [field] if passing(fields, certificate) else []

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.stats import hypergeom
 
@@ -181,6 +182,18 @@ def test_a_dropped_warning_is_told_and_an_added_one_is_not():
     assert warning in str(difference).replace("\\'", "'")
     more = certificate.with_context(warnings=(warning, "A column looks like an id."))
     assert not unfitted("plain").replay(more, **rows_of("plain")).differences
+
+
+@pytest.mark.filterwarnings("ignore:NumPy's global generator")
+def test_a_warning_about_the_checkers_own_process_is_not_held_against_it(monkeypatch):
+    certificate, fit = certificate_of("plain"), Linear.fit
+
+    def fit_while_another_thread_draws(self, X, y):
+        np.random.rand()
+        return fit(self, X, y)
+
+    monkeypatch.setattr(Linear, "fit", fit_while_another_thread_draws)
+    assert not unfitted("plain").replay(certificate, **rows_of("plain")).differences
 
 
 def test_the_first_format_is_no_hiding_place_for_a_later_search():

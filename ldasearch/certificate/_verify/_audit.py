@@ -13,6 +13,7 @@ from ldasearch.certificate._verify._claims import around, expect, require, withi
 from ldasearch.certificate._verify._first_audit import check_first_audit
 from ldasearch.certificate._verify._performance import check_performance
 from ldasearch.certificate._verify._setup import (
+    check_score,
     group_names,
     is_plain_sample,
     n_audit_rows,
@@ -102,7 +103,8 @@ def _check_features(c: Record) -> None:
     for each in report.effects:
         if c.data.baseline_column is not None:
             expect(f"a column's use of {each.name!r}", each.baseline, None)
-        # Nothing held a user's function to its range on the shuffled rows.
-        shifts = () if c.objective.function else (each.baseline, each.chosen)
-        for shift in filter(None, shifts):
-            within(f"the effect of {each.name!r}", shift.disparity, -1, 1)
+        for shift in filter(None, (each.baseline, each.chosen)):
+            name = f"the effect of {each.name!r}"
+            check_score(c, name, shift.score, low=-1)
+            # Nothing held a user's function to its range on the shuffled rows.
+            within(name, None if c.objective.function else shift.disparity, -1, 1)

@@ -215,8 +215,8 @@ class _Checks:
     def both_models(self) -> None:
         basis = self.basis
         models = basis.chosen, basis.baseline
-        if all(each.estimates.tally for each in models):
-            sizes = [np.sum(m.estimates.tally, axis=2).tolist() for m in models]
+        if tallies := [m.estimates.tally for m in models if m.estimates.tally]:
+            sizes = [np.sum(tally, axis=2).tolist() for tally in tallies]
             expect("the weight of each group, for the two models,", *sizes)
         freedoms = [
             [each.freedom for each in (m.estimates.evidence, *m.evidence) if each]

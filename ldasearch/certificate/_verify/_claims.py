@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+# Versions of SciPy agree on a quantile of Student's t to about eight digits.
+TOLERANCE = 1e-7
+
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 200
 
@@ -53,18 +56,18 @@ def is_share_of(share: float, n_rows: float) -> bool:
     return abs(share * n_rows - round(share * n_rows)) < 1e-6
 
 
-def agree(stated: Any, found: Any, tolerance: float = 1e-8) -> bool:
+def agree(stated: Any, found: Any, tolerance: float = TOLERANCE) -> bool:
     """Whether two plain values are the same, but for another machine's last digits."""
     if isinstance(found, float) and math.isnan(found):
         return stated is None
     numbers = all(isinstance(each, int | float) for each in (stated, found))
     if numbers and (isinstance(stated, float) or isinstance(found, float)):
-        return math.isclose(stated, found, rel_tol=tolerance, abs_tol=tolerance / 1000)
+        return math.isclose(stated, found, rel_tol=tolerance, abs_tol=tolerance / 10)
     return bool(stated == found)
 
 
 def differences(
-    path: str, stated: Any, found: Any, tolerance: float = 1e-8
+    path: str, stated: Any, found: Any, tolerance: float = TOLERANCE
 ) -> Iterator[tuple[str, Any, Any]]:
     """Yield the path and both values of each smallest part that differs."""
     if is_dataclass(stated) and type(stated) is type(found):

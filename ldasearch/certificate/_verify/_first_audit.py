@@ -7,6 +7,7 @@ from ldasearch.certificate._parts import Audit, GroupAudit, ModelAudit
 from ldasearch.certificate._protocol import ceiling_of
 from ldasearch.certificate._record import Record
 from ldasearch.certificate._verify._claims import around, expect, require, within
+from ldasearch.certificate._verify._setup import check_score
 from ldasearch.disparity._box import exact_interval, exact_range
 from ldasearch.disparity._cohort import divide
 from ldasearch.disparity._measures import MEASURES, Measure, impact_ratio
@@ -59,6 +60,7 @@ def _check_group(c: Record, whose: str, group: GroupAudit, alpha: float) -> None
 
 
 def _check_totals(c: Record, whose: str, model: ModelAudit, audit: Audit) -> None:
+    check_score(c, f"{whose} score", model.score)
     within(f"{whose} share selected", model.selection_rate)
     n_rows = sum(group.n_rows for group in model.groups) + audit.n_unknown
     if c.data.weighted:

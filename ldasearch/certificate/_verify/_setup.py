@@ -52,11 +52,20 @@ def is_plain_sample(c: Record) -> bool:
     return not (c.data.weighted or c.data.clustered or c.objective.estimated)
 
 
-def check_score(c: Record, name: str, score: float | None) -> None:
-    """Refuse a score that the search's scorer cannot give."""
+def check_score(c: Record, name: str, score: float | None, low: float = 0) -> None:
+    """Refuse a score that the search's scorer cannot give; `low` is -1 for a change."""
     # Version 1 does not tell a scorer from a user's function of the same name.
-    if c.format_version > 1 and _SHARES.fullmatch(c.criteria.scoring):
-        within(name, score)
+    is_scorer = c.format_version > 1 or 0 <= c.criteria.baseline_score <= 1
+    if is_scorer and _SHARES.fullmatch(c.criteria.scoring):
+        within(name, score, low)
+
+
+def check_error(c: Record, name: str, error: float | None) -> None:
+    """Refuse a standard error that the measure cannot have."""
+    kind = MEASURES.get(c.objective.measure)
+    # Two groups of one row each come nearest to 2. A ratio's error has no limit.
+    most = 2 if kind and not kind.relative else math.inf
+    within(f"the standard error of {name}", error, 0, most)
 
 
 def check_measured(
@@ -117,7 +126,6 @@ def _check_objective(objective: Objective) -> None:
     if measure not in (*MEASURES, "custom"):
         raise ValueError(f"{measure!r} is not a measure")
     expect("having a function", objective.function is not None, measure == "custom")
-    within("min_group_size", objective.min_group_size, 1, math.inf)
     require(len(objective.groups) >= 2, "the groups compared", objective.groups)
     require(len(set(names)) == len(names), "the groups compared or left out", names)
     reference = objective.reference_group
@@ -155,6 +163,7 @@ def _check_data(c: Record, settings: Settings) -> None:
     within("data.n_training", data.n_training, 1, data.n_rows)
     most = data.n_rows - data.n_training if is_fixed else data.n_training - 1
     within("data.n_validation", data.n_validation, 1, most)
+    within("min_group_size", c.objective.min_group_size, 1, data.n_rows)
     within("data.n_unknown", data.n_unknown, 0, data.n_rows)
     within("data.n_features", data.n_features, 0, math.inf)
     most = data.n_rows - 1 if settings.missing_outcome == "measure" else 0
@@ -219,7 +228,7 @@ def _check_guard(c: Record, settings: Settings) -> None:
     expect("the comparisons guarded", [each.name for each in guard], names)
     for each in guard:
         within(f"the baseline's value for {each.name!r}", each.baseline)
-        within(f"the standard error of {each.name!r}", each.standard_error, 0, math.inf)
+        check_error(c, repr(each.name), each.standard_error)
         allowed = each.standard_error if tolerance == "auto" else float(tolerance or 0)
         parts = (each.baseline, allowed)
         limit = None if None in parts else sum(part or 0.0 for part in parts)

@@ -1,7 +1,5 @@
 """Run the rule over the draws again, and check what is said of the stop and winner."""
 
-import math
-
 import numpy as np
 
 from ldasearch.certificate._counting import DrawCounter
@@ -10,7 +8,11 @@ from ldasearch.certificate._protocol import assumptions_of, is_approximate
 from ldasearch.certificate._record import Record
 from ldasearch.certificate._verify._claims import expect, require, within
 from ldasearch.certificate._verify._evidence import check_evidence
-from ldasearch.certificate._verify._setup import is_plain_sample, n_audit_rows
+from ldasearch.certificate._verify._setup import (
+    check_error,
+    is_plain_sample,
+    n_audit_rows,
+)
 from ldasearch.disparity._measures import MEASURES
 from ldasearch.stopping import IncreasingDensity
 from ldasearch.stopping._rule_record import rule_from_dict
@@ -94,7 +96,7 @@ def _check_reason(c: Record, settings: Settings, counter: DrawCounter) -> None:
 
 def _check_winner(c: Record) -> None:
     winner = c.winner
-    within("the winner's standard error", winner.standard_error, 0, math.inf)
+    check_error(c, "the winner", winner.standard_error)
     has_cutoff = c.criteria.selection_rate is not None
     expect("the winner having a cut-off", winner.cutoff is not None, has_cutoff)
     if (group := winner.noisy_group) is not None:

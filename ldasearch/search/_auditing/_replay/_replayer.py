@@ -30,13 +30,14 @@ from ldasearch.search._auditing._replay._comparing import (
 )
 from ldasearch.search._auditing._replay._first_audit import with_first_intervals
 from ldasearch.search._auditing._replay._result import Difference, Replay
+from ldasearch.search._cautions import collecting, noted
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._draws._stream import Stream
 from ldasearch.search._history import Outcome
 from ldasearch.search._options import Options
 from ldasearch.search._resuming._recovery import new_history
 from ldasearch.search._run import Result, Run
-from ldasearch.search._setup._baseline import measure_baseline
+from ldasearch.search._setup._baseline import caution_of_weak_floor, measure_baseline
 from ldasearch.search._setup._planning import make_plan
 
 
@@ -129,7 +130,11 @@ class _Replayer:
         # The cautions are noted for comparison; the checker has no use for them.
         with warnings.catch_warnings(action="ignore"):
             self._plan, self._audit_rows = make_plan(options, data, stated.seed)
-            self._baseline = measure_baseline(options, self._plan, self._audit_rows)
+            # Those that arise in training are about this process, not the author's.
+            with collecting():
+                self._baseline = measure_baseline(options, self._plan, self._audit_rows)
+            caution_of_weak_floor(self._baseline.criteria)
+        self._cautions = noted()
 
     def check_setup(self) -> list[Difference]:
         """Compare all that was fixed before the first draw."""
@@ -202,9 +207,10 @@ class _Replayer:
 
     def _certify(self, run: Run, auditor: Auditor) -> Certificate:
         stated, plan = self._stated, self._plan
-        found, _ = certify_search(self._options, self._data, plan, run, auditor)
+        found, weak = certify_search(self._options, self._data, plan, run, auditor)
         if stated.format_version > 1:
-            return found
+            due = (*self._cautions, *(each.message for each in weak))
+            return found.with_context(warnings=due)
         if not self.outcomes.keys() >= set(run.counter.accepted):
             found = replace(found, identical_decisions=stated.identical_decisions)
         if found.audit is None or self._audit_rows is None:
