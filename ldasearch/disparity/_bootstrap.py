@@ -76,8 +76,10 @@ def bootstrap_intervals(
 
     with_reduction = np.array([[1, 0, -1], [0, 1, 1]])
     samples, measured = samples @ with_reduction, measured @ with_reduction
-    quantile = -special.stdtrit(min(len(samples) - 1, tables.freedom), alpha / 2)
-    margin = quantile * samples.std(axis=0, ddof=1)
+    freedom = min(len(samples) - 1, tables.freedom)
+    margin = -special.stdtrit(freedom, alpha / 2) * samples.std(axis=0, ddof=1)
+    # At parity, noise in either direction makes a gap, so the two share the tail.
+    quantile = -special.stdtrit(min(_N_AT_PARITY - 1, freedom), alpha / 4)
     flattery = [tables.noise_at_parity(*model, quantile) for model in models]
     ours, theirs = np.maximum(0, flattery - margin[:2])
     lower = np.minimum(measured, samples.mean(axis=0)) - margin - [ours, theirs, theirs]
