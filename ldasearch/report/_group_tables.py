@@ -19,6 +19,17 @@ def largest_first(audit: Audit) -> list[int]:
     return sorted(range(len(audit.groups)), key=lambda i: -audit.groups[i].n_rows)
 
 
+def _comparisons_in_order(c: Certificate, audit: Audit) -> list[int]:
+    """Return the comparisons' positions, by attribute and then as `largest_first`."""
+    attributes = [each.name for each in c.objective.partitions]
+    comparisons = c.objective.compared([group.name for group in audit.groups])
+    keys = [
+        (attributes.index(each.attribute), -audit.groups[each.groups[0]].n_rows)
+        for each in comparisons
+    ]
+    return sorted(range(len(audit.comparisons)), key=keys.__getitem__)
+
+
 def gaps(c: Certificate, audit: Audit) -> Table:
     """Return the gap that was minimised and, among several, each comparison's."""
 
@@ -31,10 +42,9 @@ def gaps(c: Certificate, audit: Audit) -> Table:
     total = ranged(points, audit.reduction, audit.reduction_interval)
     name = "The largest gap that was minimised" if several else "The gap"
     blocks = [Block(name, "", [[*row(audit.baseline, audit), total]])]
-    each = zip(
-        audit.baseline.comparisons, audit.comparisons, audit.reductions, strict=True
-    )
-    for old, new, fall in each if several else ():
+    for i in _comparisons_in_order(c, audit) if several else ():
+        old, new = audit.baseline.comparisons[i], audit.comparisons[i]
+        fall = audit.reductions[i]
         cells = [*row(old, new), ranged(points, fall.value, fall.interval)]
         role = "only kept from getting worse" if c.criteria.guard else "only reported"
         blocks.append(Block(new.name, "" if new.focus else role, [cells]))
@@ -157,7 +167,7 @@ def by_outcome(c: Certificate, audit: Audit) -> Iterator[Table]:
     yield Table("By true outcome", columns, blocks, note)
 
 
-def other_cutoffs(audit: Audit) -> Iterator[Table]:
+def other_cutoffs(c: Certificate, audit: Audit) -> Iterator[Table]:
     """Yield each comparison's impact ratio with more or fewer people selected."""
     if not (shares := audit.other_shares) or not audit.comparisons:
         return
@@ -167,8 +177,12 @@ def other_cutoffs(audit: Audit) -> Iterator[Table]:
         return ratios or [Cell("–")] * len(shares)
 
     blocks = [
-        Block(each.name, "", by_model(cells(audit.baseline, i), cells(audit, i)))
-        for i, each in enumerate(audit.comparisons)
+        Block(
+            audit.comparisons[i].name,
+            "",
+            by_model(cells(audit.baseline, i), cells(audit, i)),
+        )
+        for i in _comparisons_in_order(c, audit)
     ]
     columns = ["Comparison", "Model", *(f"{s.share:.0%} selected" for s in shares)]
     note = "Each model's cut-off is moved until it selects about that share."

@@ -150,7 +150,8 @@ def test_the_other_tables_hold_the_audit():
     _, moved_in, moved_out, *_ = table_of("attributes", "Who is swapped in and out")
     assert moved_in[:3] == ["Everyone", "In", str(swaps.swapped_in.n_rows)]
     assert moved_out[:2] == ["Out", str(swaps.swapped_out.n_rows)]
-    ratios = [f"{share.impact_ratios[0]:.2f}" for share in audit.other_shares]
+    black = [each.name for each in audit.comparisons].index("race: black vs white")
+    ratios = [f"{share.impact_ratios[black]:.2f}" for share in audit.other_shares]
     assert table_of("attributes", "Impact ratios if the cut-off moves")[2][1:] == ratios
     first = c.feature_effects.effects[0]
     assert table_of("attributes", "Which features carry the gap")[1][:3] == [
@@ -298,9 +299,8 @@ def test_every_text_field_is_escaped():
     procedure = replace(
         c.procedure,
         estimator=markup,
-        param_distributions=markup,
         baseline=2 * markup,
-        varied=(markup,),
+        varied=(markup, *c.procedure.varied),
     )
     context = replace(c.context, title=markup, warnings=(*c.context.warnings, markup))
     c = replace(

@@ -98,11 +98,15 @@ def limits(c: Record) -> str:
 
 def tried(c: Record) -> str:
     """Return how many models were tried."""
-    n_random = len(c.draws) - c.n_guided
-    guided = f"{c.n_guided:,} guided by earlier results, then " * bool(c.n_guided)
+    kinds = " drawn at random"
+    if c.n_guided:
+        kinds = (
+            f": {c.n_guided:,} guided by earlier results, then "
+            f"{len(c.draws) - c.n_guided:,}{kinds}"
+        )
     return (
-        f"It tried {counted(len(c.draws), 'model')}: {guided}{n_random:,} drawn at "
-        f"random, of which {c.n_accepted:,} met the conditions to be accepted."
+        f"It tried {counted(len(c.draws), 'model')}{kinds}, of which {c.n_accepted:,} "
+        "met the conditions to be accepted."
     )
 
 

@@ -11,6 +11,7 @@ from ldasearch.certificate._record import Record
 from ldasearch.certificate._wording._phrases import (
     capitalised,
     counted,
+    in_points,
     listed,
     number,
     percent,
@@ -73,6 +74,8 @@ def grounds(c: Record) -> Iterator[str]:
     if assessment.harmed and (c.objective.attributes or assessment.reason != "worse"):
         harmed = listed(assessment.harmed)
         yield f"Worse than under the baseline, beyond noise: {harmed}."
+    if assessment.reason == "no_gain":
+        yield f"Any reduction is under the search's goal of {in_points(c.gamma, 6)}."
     if assessment.rows_needed is not None:
         yield f"An audit of about {assessment.rows_needed:,} rows would settle it."
 
@@ -164,7 +167,9 @@ def _comparisons(
         return "nobody, as the groups are too small."
     aside = "only kept from getting worse" if guarded else "only reported"
     others = [group for group in groups if group != reference]
-    if reference is None:
+    if reference is None and len(others) == 2:
+        text = f"{others[0]!r} and {others[1]!r}, against each other"
+    elif reference is None:
         text = f"the lowest against the highest of {listed(others)}"
     else:
         text = f"{listed(others)}{', each' * (len(others) > 1)} against {reference!r}"
@@ -244,6 +249,10 @@ def cost(c: Record) -> Iterator[str]:
         yield f"The search allowed a loss of {number(allowance)}."
     if audit is None:
         return
+    change = audit.score_change
+    if change and change.interval and change.baseline - change.chosen > allowance:
+        noise = "beyond" if change.interval[1] < -allowance else "but within"
+        yield f"The audit shows more, {noise} noise."
     moved = ""
     if (swaps := audit.swaps) is not None:
         moved = (
