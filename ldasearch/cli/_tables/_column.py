@@ -280,7 +280,8 @@ class Column:
         numbers = np.array([read_number(key)[0] for key in markers])
         absent = np.isin(self.readings.point, numbers[~np.isnan(numbers)])
         # Only these need a key, which is slow to make for a million measurements.
-        dressed = ~matches(self.texts, r"^-?\d+(\.\d+)?$")
+        dressed = np.isnan(self.readings.point)
+        dressed[list(self.readings.units)] = True
         absent[dressed] |= self._among(markers, label_keys(self.texts.filter(dressed)))
         return absent
 
@@ -290,7 +291,9 @@ class Column:
 
     @cached_property
     def _is_code(self) -> Which:
-        return matches(self.texts, r"^0\d+$") & ~self._is_word & ~self._is_absent
+        is_code = (self.readings.point == self.readings.comma) & ~self._is_absent
+        is_code[is_code] = matches(self.texts.filter(is_code), r"^0\d+$")
+        return is_code
 
     @cached_property
     def _is_mostly_numbers(self) -> bool:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -48,7 +49,7 @@ class Readings:
     # By position, for the texts that have one.
     units: dict[int, str]
 
-    @property
+    @cached_property
     def is_number(self) -> NDArray[np.bool_]:
         return ~(np.isnan(self.point) & np.isnan(self.comma))
 
@@ -99,11 +100,7 @@ def read_numbers(texts: pa.Array) -> Readings:
     plain = pc.replace_substring(texts.filter(is_plain), ",", ".")
     values[is_plain] = plain.cast(pa.float64()).to_numpy()
     values[np.isinf(values)] = np.nan
-    as_thousands = np.where(matches(texts, EITHER_MARK), values, np.nan)
-    point, comma = (
-        np.where(matches(texts, other_mark), np.rint(1000 * as_thousands), values)
-        for other_mark in (",", r"\.")
-    )
+    point, comma = (_without(mark, texts, values) for mark in ",.")
     units, others = {}, np.flatnonzero(~is_plain)
     dressed = others[matches(texts.take(others), _MAY_BE_DRESSED)]
     for index, text in zip(dressed, texts.take(dressed).to_pylist(), strict=True):
@@ -111,6 +108,18 @@ def read_numbers(texts: pa.Array) -> Readings:
         if unit:
             units[index] = unit
     return Readings(point, comma, units)
+
+
+def _without(
+    mark: str, texts: pa.Array, values: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The values of plain numbers if `mark` can only part thousands."""
+    at = pc.find_substring(texts, mark).to_numpy()
+    rows = np.flatnonzero(pc.binary_length(texts).to_numpy() - at == 4)
+    rows = rows[matches(texts.take(rows), EITHER_MARK) & (at[rows] > 0)]
+    result = np.where(at < 0, values, np.nan)
+    result[rows] = np.rint(1000 * values[rows])
+    return result
 
 
 def unambiguous(text: str) -> str:
