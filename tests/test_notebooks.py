@@ -22,7 +22,7 @@ def count(outputs, media_type):
     return sum(media_type in output.get("data", ()) for output in outputs)
 
 
-@pytest.mark.parametrize("name", ["first_search.ipynb", "paper_results.ipynb"])
+@pytest.mark.parametrize("name", sorted(p.name for p in NOTEBOOKS.glob("*.ipynb")))
 def test_notebooks_are_valid_and_hold_no_outputs(name):
     notebook = nbformat.read(NOTEBOOKS / name, as_version=4)
     nbformat.validate(notebook)
@@ -39,6 +39,19 @@ assert gaps.loc["chosen", "new people"] < gaps.loc["baseline", "new people"] - 0
 """,
     )
     assert count(outputs, "image/png") == 3
+
+
+def test_the_lenders_search_lowers_the_true_gap_which_the_weighted_one_understates():
+    outputs = execute(
+        "lender.ipynb",
+        {"n_rows": 12_000, "gamma": 0.2},
+        check="""
+assert (received.certified, received.finding) == (True, "found")
+assert truth.loc["true gap", "chosen"] < truth.loc["true gap", "production"] - 0.05
+assert (truth.loc["weighted gap"] < truth.loc["true gap"]).all()
+""",
+    )
+    assert count(outputs, "image/png") == 2
 
 
 def test_the_paper_notebook_shows_its_tables_and_figures(tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import binom, loguniform, norm
+from scipy.stats import loguniform, norm
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import ShuffleSplit
 
@@ -186,4 +186,4 @@ def test_the_interval_at_the_stop_covers_a_winner_that_was_flattered():
         missed += not low <= true <= high
         flattery.append(true - certificate.disparity)
     assert np.mean(flattery) > 0.1
-    assert missed <= binom.isf(0.01, runs, delta)
+    assert missed <= delta * runs
