@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from tests.certificate.kinds import (
 )
 from tests.samples import Linear, Spy, applicants
 from tests.stored import calls
+from tests.stored.test_checkpoints import search_v1
 
 FIRST_RELEASE = Path(calls.__file__).parent / "replay-v1"
 
@@ -98,6 +100,14 @@ def test_a_certificate_of_the_first_release_is_replayed_by_its_methods(
     paths = {each.path for each in caught.value.result.differences}
     hidden = {"identical_decisions"} if c.identical_decisions else set()
     assert paths == {"audit.reduction_interval[0]", *hidden}
+
+
+@pytest.mark.filterwarnings("ignore:The search began", "ignore:Trying to unpickle")
+def test_a_search_begun_under_the_first_release_is_borne_out(tmp_path):
+    folder = shutil.copytree(FIRST_RELEASE.parent / "checkpoint-v1", tmp_path / "copy")
+    search, (X, y, group) = search_v1(folder), applicants()
+    result = search.replay(search.certificate_, X, y, sensitive_features=group)
+    assert result.complete
 
 
 def test_the_winner_the_guide_and_every_look_are_trained_whatever_the_sample():
