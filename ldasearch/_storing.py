@@ -13,6 +13,9 @@ from filelock import FileLock, Timeout
 
 T = TypeVar("T")
 
+# The largest whole number that a float holds exactly.
+MAX_COUNT = 2**53
+
 
 @dataclass(frozen=True)
 class Format:
@@ -42,6 +45,7 @@ class Format:
                 object_pairs_hook=_unique_keys,
                 parse_constant=_finite,
                 parse_float=_finite,
+                parse_int=_countable,
             )
         except (ValueError, RecursionError) as error:
             raise self.damaged(f"it is not valid JSON ({error})") from None
@@ -82,6 +86,13 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _finite(text: str) -> float:
     if not abs(value := float(text)) < float("inf"):
         raise ValueError(f"{text} is not a finite number")
+    return value
+
+
+def _countable(text: str) -> int:
+    # Arithmetic on a larger one would overflow before anything could refuse it.
+    if abs(value := int(text)) > MAX_COUNT:
+        raise ValueError(f"{text[:20]} is too large a number")
     return value
 
 

@@ -74,6 +74,13 @@ class Linear(ClassifierMixin, BaseEstimator):
         return self.classes_[(self.decision_function(X) > 0).astype(int)]
 
 
+class Blind(Linear):
+    """Ignores the first column, which carries the gap."""
+
+    def fit(self, X, y):
+        return super().fit(X * [0, 1, 1, 1], y)
+
+
 class Spy(Linear):
     """Notes the rows of every fit and prediction in `Spy.log`."""
 

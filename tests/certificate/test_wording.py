@@ -10,20 +10,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 
 from tests.certificate.kinds import certificate_of
-from tests.samples import Linear, applicants, run_draws, run_search, tree
+from tests.samples import Blind, Linear, applicants, run_draws, run_search, tree
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search is not certified")
 
 
 def prose(search):
     return " ".join(str(search.certificate_).split())
-
-
-class Blind(Linear):
-    """Ignores the first column, which carries the gap."""
-
-    def fit(self, X, y):
-        return super().fit(X * [0, 1, 1, 1], y)
 
 
 def test_the_printed_certificate_is_short_and_says_what_matters(search):

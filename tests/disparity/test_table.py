@@ -164,7 +164,7 @@ def test_equal_groups_seldom_seem_to_differ_from_the_highest():
         assert ((table.impact_ratio_high < 1) == (table.p_value < 0.05)).all()
         alarms += table.p_value.min() < 0.05
         unadjusted += table.p_value.min() / 28 < 0.05
-    assert alarms <= stats.binom.isf(0.01, runs, 0.05) < unadjusted
+    assert alarms <= 0.05 * runs < unadjusted / 4
 
 
 def test_a_ratio_to_a_reference_with_nobody_selected_is_undefined():

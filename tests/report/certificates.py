@@ -9,7 +9,7 @@ import pandas as pd
 from ldasearch import Attribute
 from ldasearch.stopping import Anytime, MinimumLoss
 from tests.certificate.kinds import certificate_of
-from tests.samples import Linear, Troubled, applicants, make_search, sometimes
+from tests.samples import Blind, Linear, Troubled, applicants, make_search, sometimes
 
 AWKWARD_NAMES = (
     "<b>x</b>",
@@ -61,13 +61,6 @@ def _ragged():
     return X, y, group
 
 
-class _Blind(Linear):
-    """Ignores the first column, which carries the gap."""
-
-    def fit(self, X, y):
-        return super().fit(X * [0, 1, 1, 1], y)
-
-
 def _marked_up():
     """Every text that a user chooses is markup: columns, groups, labels, context."""
     X, y, group = applicants()
@@ -111,8 +104,8 @@ _CASES = {
     "lender": lambda: certificate_of("lender"),
     "attributes": lambda: certificate_of("audited"),
     "guided": lambda: certificate_of("guided"),
-    "found": lambda: _fit(applicants(6000), _Blind(), baseline=Linear(), min_score=0.6),
-    "worse": lambda: _fit(applicants(6000), baseline=_Blind(), gamma=0.2),
+    "found": lambda: _fit(applicants(6000), Blind(), baseline=Linear(), min_score=0.6),
+    "worse": lambda: _fit(applicants(6000), baseline=Blind(), gamma=0.2),
     "twenty groups": lambda: _fit(
         _named([f"Group {i}" for i in range(20)]),
         reference_group="Group 7",

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.stats import binom
 from sklearn.preprocessing import OrdinalEncoder
 from sklearn.tree import DecisionTreeClassifier
 
@@ -45,4 +44,4 @@ def test_on_adult_the_winner_beats_the_average_draw_and_the_audit_covers_it():
 
     gain = np.subtract(typical, winners)
     assert gain.mean() > 3 * gain.std() / np.sqrt(runs)
-    assert missed <= binom.isf(0.01, runs, delta)
+    assert missed <= delta * runs

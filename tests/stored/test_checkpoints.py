@@ -55,3 +55,13 @@ def test_a_stored_checkpoint_of_a_killed_search_goes_on_without_a_look(tmp_path)
     assert figures(resumed) == figures(unbroken)
     assert resumed.certificate_.earlier_stops == ()
     assert (folder / "draws.log").read_bytes().startswith(stored)
+
+
+@pytest.mark.parametrize("option", [{"n_guided": 2}, {"missing_outcome": "measure"}])
+def test_a_stored_checkpoint_does_not_go_on_under_a_later_option(option, tmp_path):
+    folder = shutil.copytree(
+        Path(__file__).parent / "checkpoint-v1-killed", tmp_path / "copy"
+    )
+    search = unfitted("weighted", rule="targeted", checkpoint=folder, **option)
+    with pytest.raises(ValueError, match=f"differs in: {next(iter(option))}"):
+        fit(search, "weighted")

@@ -7,6 +7,8 @@ from typing import Any, Literal, Self
 
 import msgspec
 
+from ldasearch._storing import MAX_COUNT
+
 # JSON has no infinity, and `float` reads either form.
 Number = float | Literal["inf", "-inf"]
 
@@ -33,16 +35,19 @@ class Settings:
         """Read the settings as a `Procedure` shows them."""
         names = [field.name for field in fields(cls) if field.name in settings]
         try:
-            return msgspec.convert({name: _read(settings[name]) for name in names}, cls)
+            return msgspec.convert(
+                {name: _read(name, settings[name]) for name in names}, cls
+            )
         except msgspec.ValidationError as error:
             raise ValueError(f"the settings cannot be read: {error}") from None
 
 
-def _read(text: str) -> Any:
+def _read(name: str, text: str) -> Any:
     if text == "None":
         return None
-    if text.isdecimal():
-        return int(text)
+    if name in ("max_iter", "n_guided") and text.isdecimal():
+        # A budget that no search can reach is as good as any larger one.
+        return min(int(text), MAX_COUNT)
     try:
         return float(text) if math.isfinite(float(text)) else text
     except ValueError:
