@@ -14,23 +14,38 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 
 from ldasearch.cli._commands import _search
 from tests.cli.applications import applications
-from tests.cli.conftest import save, search
+from tests.cli.conftest import run, save
 from tests.samples import run_search
 
 SEARCHES = {
-    "boosting": "--model boosting",
-    "forest": "--model forest --blind",
-    "logistic": "--model logistic",
-    "lightgbm": "--model lightgbm --increasing income",
+    "boosting": "--sensitive group --model boosting",
+    "forest": "--sensitive group --model forest --blind",
+    "logistic": "--sensitive group --model logistic",
+    "lightgbm": "--study {study} --model lightgbm",
 }
+SHARED = (
+    "--target approved --tolerance 0.1 --min-group-size 10 --gamma 0.2 --seed 0 "
+    "--jobs 1 --overwrite"
+)
+STUDY = """\
+blind = true
+n_guided = 4
+rule = "audited"
+increasing = ["income"]
+
+[attributes.group]
+reference = "White"
+
+[attributes.branch]
+focus = false
+"""
 
 
-def search_and_decide(data, folder, options):
+def search_and_decide(*words):
     """Search, and return whom the fitted model itself selects, not its saved copy."""
-    with mock.patch.object(
-        _search, "write_results", wraps=_search.write_results
-    ) as spy:
-        ran = search(data, folder, options)
+    write = _search.write_results
+    with mock.patch.object(_search, "write_results", wraps=write) as spy:
+        ran = run("search", *words)
     assert ran.code in (0, 3), ran.err
     _, fitted, _, problem = spy.call_args.args
     return (fitted.predict(problem.X) == 1).tolist()
@@ -38,13 +53,15 @@ def search_and_decide(data, folder, options):
 
 def write_folders(root):
     root.mkdir(parents=True, exist_ok=True)
-    data = save(applications(300), root / "loans.csv")
-    small = "--tolerance 0.1 --min-group-size 10 --gamma 0.2 --overwrite"
+    data, study = save(applications(300), root / "loans.csv"), root / "study.toml"
+    study.write_text(STUDY)
     for name, options in SEARCHES.items():
-        selected = search_and_decide(data, root / name, f"{options} {small}")
+        words = (word.format(study=study) for word in f"{options} {SHARED}".split())
+        selected = search_and_decide(data, *words, "--out", root / name)
         (root / name / "selected.json").write_text(json.dumps(selected) + "\n")
-        for unread in ("report.html", "draws.csv", ".lock", "checkpoint/.lock"):
+        for unread in ("report.html", ".lock", "checkpoint/.lock"):
             (root / name / unread).unlink(missing_ok=True)
+    study.unlink()
 
 
 def write_pickle(path):

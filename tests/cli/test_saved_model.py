@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import skops.io
 from packaging.requirements import Requirement
@@ -15,8 +16,9 @@ from sklearn.preprocessing import FunctionTransformer
 
 from ldasearch.cli._storage import _card, _model
 from tests.cli.applications import applications
-from tests.cli.conftest import certificate, run, save, search
+from tests.cli.conftest import QUICK, certificate, run, save, search
 from tests.cli.samples import search_and_decide
+from tests.lightgbm_if_any import needs_lightgbm
 
 RELEASED = Path(__file__).parent / "stored" / "v1"
 
@@ -44,13 +46,19 @@ def edit_card(folder, **changes):
         "--model boosting --blind --category branch,town",
         "--model forest",
         "--model logistic --blind",
+        pytest.param(
+            "--model lightgbm --increasing income --blind --n-guided 6 --max-iter 6",
+            marks=needs_lightgbm,
+        ),
     ],
 )
 def test_the_saved_model_decides_as_the_certified_one(tmp_path, options):
     frame = applications()
     frame["town"] = [f"town {number % 400}" for number in range(600)]
     data, out = save(frame, tmp_path / "a.csv"), tmp_path / "out"
-    expected = search_and_decide(data, out, f"{options} --max-iter 2 --tolerance 1")
+    expected = search_and_decide(
+        data, *QUICK, "--out", out, *f"--max-iter 2 --tolerance 1 {options}".split()
+    )
 
     stated = certificate(out)
     masked = stated["winner"]["masked_features"]
@@ -59,6 +67,8 @@ def test_the_saved_model_decides_as_the_certified_one(tmp_path, options):
     new = save(frame.drop(columns=["group", "approved", *masked]), tmp_path / "b.csv")
     assert run("predict", out, new, "--json").json["selected"] == expected
     assert run("verify", out, "--data", data, "--json").json["faults"] == []
+    draws = pd.read_csv(out / "draws.csv")
+    assert sum(draws.get("guided", [])) == stated["n_guided"]
 
 
 @pytest.mark.parametrize(

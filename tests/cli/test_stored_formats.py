@@ -16,6 +16,7 @@ import pytest
 
 from tests.cli.conftest import certificate, run
 from tests.cli.samples import SEARCHES
+from tests.lightgbm_if_any import LGBMClassifier, needs_lightgbm
 from tests.test_docs import ROOT, blocks
 
 STORED = Path(__file__).parent / "stored" / "v1"
@@ -67,6 +68,8 @@ def test_a_stored_certificate_verifies_under_any_versions(sample):
 
 @each(CERTIFIED)
 def test_a_stored_recipe_rebuilds_its_search(sample):
+    if sample.name == "lightgbm" and LGBMClassifier is None:
+        pytest.skip(needs_lightgbm.kwargs["reason"])
     ran = run("verify", sample, "--data", data_of(sample), "--draws", 2)
     if ran.code == 5 and not has_its_scikit_learn(sample):
         pytest.skip("all else holds, but this scikit-learn trains other models")

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from concurrent.futures import BrokenExecutor
 
 from ldasearch.certificate import Certificate
 from ldasearch.cli._commands._check import Check, libraries
@@ -16,7 +17,7 @@ from ldasearch.cli._problem import (
 )
 from ldasearch.cli._rewording import refusals_as_input_errors
 from ldasearch.cli._tables import label_key
-from ldasearch.cli._wording import quoted
+from ldasearch.cli._wording import InputError, quoted
 from ldasearch.search._auditing._replay import Replay, ReplayError
 
 # The libraries whose versions can change a model.
@@ -36,7 +37,8 @@ def repeat(certificate: Certificate, recipe_text: str, args: Namespace) -> Check
     trainers = _TRAINERS + ("lightgbm",) * (recipe.settings.model == "lightgbm")
     used = libraries(certificate.versions, trainers)
     has_excuse = any(each.differs for each in used)
-    faults, doubts = _misnamed_outcome(certificate, problem), []
+    faults = _misnamed_outcome(certificate, problem)
+    doubts: list[str] = []
     for each in replay.differences:
         (doubts if has_excuse and each.from_training else faults).append(str(each))
     return Check(
@@ -72,6 +74,11 @@ def _replay(
             )
         except ReplayError as error:
             return error.result
+        except BrokenExecutor as error:
+            raise InputError(
+                "A worker process died, most likely for lack of memory. Run the same "
+                "command with fewer --jobs."
+            ) from error
 
 
 def _misnamed_outcome(certificate: Certificate, problem: Problem) -> list[str]:
