@@ -56,6 +56,13 @@ def test_the_exit_code_is_the_verdict(certify_log, losses, options, code, start)
     assert ran.out.startswith(start)
 
 
+def test_guided_draws_are_not_counted(certify_log):
+    lines = ["guided,gap", "True,0.2", *(f"False,{loss}" for loss in LOSSES)]
+    ran = certify_log(lines)
+    assert (ran.code, "--where guided=false" in ran.err) == (2, True)
+    assert certify_log(lines, "--where", "guided=false", "--json").json["n_draws"] == 60
+
+
 @pytest.mark.parametrize("name", ["status", "State"])
 def test_rejected_draws_are_not_counted_unasked(certify_log, name):
     lines = [f"{name},gap", "below_floor,0.001", *(f"ok,{loss}" for loss in LOSSES)]

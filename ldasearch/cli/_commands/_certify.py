@@ -24,6 +24,7 @@ def run(args: Namespace) -> Exit:
     with reported_table(args, [args.column]) as table:
         table = keep_where(table.declare(args.missing, args.not_missing), args.where)
         _refuse_mixed_statuses(table, args.where)
+        _refuse_guided_draws(table)
         losses = _losses(table[args.column])
     # The result repeats its warnings.
     with refusals_as_input_errors(), warnings.catch_warnings(action="ignore"):
@@ -67,6 +68,15 @@ def _refuse_mixed_statuses(table: Table, conditions: list[str]) -> None:
                     "accepted draws count. Say which those are, as with "
                     f"{option('--where', f'{column.name}=VALUE')}."
                 )
+
+
+def _refuse_guided_draws(table: Table) -> None:
+    """They learnt from each other, and the bound holds only for independent draws."""
+    if "guided" in table and {"true", "1"} & set(table["guided"].labels().keys):
+        raise InputError(
+            "The log has guided draws, and only random ones count. Leave them out, "
+            "with --where guided=false."
+        )
 
 
 def _losses(column: Column) -> NDArray[np.float64]:
