@@ -259,6 +259,7 @@ PRIVATE = {
     "applicant name": pick(*PEOPLE),
     "surname": pick("Quill", "Voss", "Ebert"),
     "v1": pick("Quill, Maria", "Voss, James", "Ebert, Linda", "Ebert, Ilse"),
+    "reviewed_by": pick(*PEOPLE),
     "v2": pick("quill@example.com", "voss@example.com"),
     "remarks": pick("called about the Quill loan", "asked for Voss"),
     "v3": pick(*(f"Quill called {n} times about the rate" for n in range(30))),
@@ -266,10 +267,12 @@ PRIVATE = {
 
 
 def test_names_and_free_text_stay_out_of_the_folder(tmp_path):
-    data = save(applications().assign(**PRIVATE), tmp_path / "a.csv")
+    # Too like a list of places to leave out, so it is used, under a hash.
+    unsure = pick(*(f"{letter}ara Quill" for letter in "BCDFGHJKLMNPQRTVWXYZAE"))
+    data = save(applications().assign(**PRIVATE, v4=unsure), tmp_path / "a.csv")
     ran = search(data, tmp_path / "out", ONE)
-    assert "Categories (2): 'branch', 'job'." in ran.err
-    assert len(lines(ran, "Warning: '")) == len(PRIVATE)
+    assert "Categories (3): 'branch', 'job', 'v4'." in ran.err
+    assert len(lines(ran, "Warning: '")) == len(PRIVATE) + 1
     assert b"quill" not in b"".join(contents(tmp_path / "out").values()).lower()
 
 

@@ -4,9 +4,12 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression
 
 from ldasearch import Certificate, make_search
+from ldasearch.cli._study._toml import comment, entry, heading
 from tests.cli import mortgages
 from tests.cli.applications import SAVED_AS, applications
 from tests.cli.conftest import certificate, run, save
@@ -162,6 +165,13 @@ def test_a_mistake_in_a_study_is_named(tmp_path, text, message):
     )
     assert (ran.code, ran.out, (tmp_path / "o").exists()) == (2, "", False)
     assert message in ran.err.partition("Error: ")[2]
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(key=st.text(), value=st.text(), remark=st.text())
+def test_any_text_survives_a_study_file(key, value, remark):
+    lines = [*comment(remark), heading(key), entry(key, (value, value), remark)]
+    assert tomllib.loads("\n".join(lines)) == {key: {key: [value, value]}}
 
 
 def test_a_users_files_are_left_alone(tmp_path):

@@ -7,10 +7,9 @@ from ldasearch.cli._doubts._vocabulary import word_set, words
 from ldasearch.cli._tables import Column
 
 _ROLES = word_set(
-    "agent analyst applicant borrower broker candidate client contact cosigner "
-    "customer employee guarantor holder interviewer manager member officer owner "
-    "patient person recruiter reviewer spouse student supervisor underwriter "
-    "user"
+    "agent analyst appl applicant borr borrower broker candidate client contact cust "
+    "cosigner customer employee guarantor holder interviewer manager member officer "
+    "owner patient person recruiter reviewer spouse student supervisor underwriter user"
 )
 _NAMES = word_set(
     "first firstname fname forename fullname last lastname lname name names surname"
@@ -68,6 +67,17 @@ def is_mostly_distinct(column: Column) -> bool:
     )
 
 
+def may_be_private(column: Column) -> bool:
+    """Whether text could be names or remarks, on signs too weak to leave it out."""
+    header = set(words(column.name))
+    if column.content == "text":
+        return True
+    if header & _NOT_PEOPLE or column.n_labels <= (8 if header & _NAMES else 20):
+        return False
+    texts = column.texts[:_N_SEEN].to_pylist()
+    return sum(bool(_FULL_NAME.fullmatch(text)) for text in texts) > 0.8 * len(texts)
+
+
 def free_text(column: Column) -> str | None:
     """What a column of text seems to hold, if it is no list of categories."""
     texts = [text for text in column.texts[:_N_SEEN].to_pylist() if text]
@@ -87,6 +97,7 @@ def free_text(column: Column) -> str | None:
     if (
         (is_about_people and header & _NAMES and share(str.isalpha) + is_full > 0.5)
         or (is_about_people and header & _ROLES and is_full and len(texts) > 5)
+        or (is_full and words(column.name)[-1:] == ["by"])
         or (n_known >= 0.3 and n_known * len(texts) > 2.5)
         or (is_full and len(texts) > 100)
     ):

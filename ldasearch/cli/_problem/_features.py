@@ -7,7 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ldasearch.cli._doubts._free_text import free_text, is_mostly_distinct
+from ldasearch.cli._doubts._free_text import (
+    free_text,
+    is_mostly_distinct,
+    may_be_private,
+)
 from ldasearch.cli._problem._recipe import Kind
 from ldasearch.cli._tables import Column, Mark, Numbers, Table
 from ldasearch.cli._wording import InputError, quoted
@@ -60,7 +64,8 @@ def learn_feature(column: Column, kind: Kind) -> tuple[Feature, NDArray[np.float
 
 def concealed(feature: Feature, column: Column) -> Feature:
     """The feature as it may be stored: with no name, id or remark in plain text."""
-    if feature.kind == "category" and (is_mostly_distinct(column) or free_text(column)):
+    signs = is_mostly_distinct, may_be_private, free_text
+    if feature.kind == "category" and any(sign(column) for sign in signs):
         hashes = tuple(map(_hash, feature.categories))
         return replace(feature, categories=hashes, hashed=True)
     return feature

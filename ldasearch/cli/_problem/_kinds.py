@@ -7,7 +7,11 @@ import numpy as np
 
 from ldasearch.cli._description import Study
 from ldasearch.cli._doubts._doubt import Doubt, UnsettledError
-from ldasearch.cli._doubts._free_text import free_text, is_mostly_distinct
+from ldasearch.cli._doubts._free_text import (
+    free_text,
+    is_mostly_distinct,
+    may_be_private,
+)
 from ldasearch.cli._doubts._unreadable import doubt_features
 from ldasearch.cli._problem._recipe import Kind
 from ldasearch.cli._tables import Column, Table
@@ -53,6 +57,8 @@ def choose_features(
             is_kept = is_wanted or keep_text
             choice.doubts.append(_doubt_text(column.name, text, is_kept))
             flaw = None if is_kept else f"as it seems to hold {text}"
+        elif not (flaw or is_wanted) and kind == "category" and may_be_private(column):
+            choice.doubts.append(_doubt_text(column.name, "names or free text", True))
         if flaw:
             choice.unused[key] = flaw
         else:
