@@ -100,6 +100,11 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
     rate or the overall one, and several attributes by their widest gaps. A row whose
     group is known as probabilities is charged for each group by its chance.
 
+    With `prices`, the charge goes on rising where tanh levels off, from ``penalty / s``
+    of 1.5. A weight that would fall below 0 then becomes the other label, as in
+    Fairlearn's reductions, so that a high enough price can close any gap that the
+    features allow.
+
     Without `prices` the direction comes from the labels, so a gap in selection rates
     that the labels do not have is not reduced. A model that reproduces its training
     labels whatever their weights, such as a fully grown tree, responds little.
@@ -188,7 +193,7 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
             )
         labels, classes = _check_labels(y)
 
-        def fitted(weights: Any) -> Any:
+        def fitted(y: Any, weights: Any) -> Any:
             return fit_model(
                 clone_model(self.estimator),
                 X,
@@ -208,13 +213,17 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
                 charges = stated_charges(cohort, measure, self.prices)
             elif measure.uses_truth:
                 # The labels cannot say whose error rates will be the higher.
-                selected = _selected_by(fitted(sample_weight), X, cohort, pos_label)
+                selected = _selected_by(fitted(y, sample_weight), X, cohort, pos_label)
                 charges = default_charges(cohort, measure, selected)
             else:
                 charges = default_charges(cohort, measure, cohort.truth)
-            sample_weight = reweight(cohort, self.penalty * charges)
+            charges *= self.penalty
+            costs = reweight(cohort, charges, unlimited=self.prices is not None)
+            if (costs < 0).any():
+                y = classes[((labels == classes[1]) ^ (costs < 0)).astype(int)]
+            sample_weight = np.abs(costs)
 
-        self.estimator_: Any = fitted(sample_weight)
+        self.estimator_: Any = fitted(y, sample_weight)
         self.classes_ = self.estimator_.classes_
         return self
 
