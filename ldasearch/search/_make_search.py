@@ -1,7 +1,6 @@
 """A search with the settings that we recommend."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -79,10 +78,11 @@ def make_search(estimator: Any, *, blind: bool, **options: Any) -> LDASearchCV:
     widened = _widen(space, given, estimator, model, prefix)
 
     is_auditable = options.get("audit_size") != 0 and not callable(disparity)
-    recommended = {
+    has_one_split = isinstance(options.get("cv"), PredefinedSplit | None)
+    recommended: dict[str, Any] = {
         "selection_rate": "baseline" if score_method(estimator) else None,
         "rule": "audited" if is_auditable else "anytime",
-        "n_guided": _n_guided(options.get("cv"), options.get("max_iter")),
+        "n_guided": _N_GUIDED if has_one_split else 0,
     }
     return LDASearchCV(model, widened, **recommended | options)
 
@@ -134,11 +134,3 @@ def _widen(
         return prefix + name if is_own or name not in model.get_params() else name
 
     return space | {full_name(name, values): values for name, values in given.items()}
-
-
-def _n_guided(cv: Any, max_iter: Any) -> int:
-    if not (cv is None or isinstance(cv, PredefinedSplit)):
-        return 0
-    # Only random draws can certify a search, so half of a small budget is left to them.
-    is_count = isinstance(max_iter, Integral)
-    return max(0, min(_N_GUIDED, int(max_iter) // 2)) if is_count else _N_GUIDED
