@@ -96,11 +96,11 @@ def _main_features(
     if len(is_dropped) <= _MAX_FEATURES:
         return list(range(len(is_dropped)))
     decisions = [each.decisions for each in probes if each.decisions is not None]
-    used, leans = associations(
+    used, tied = associations(
         rows, decisions or [rows.cohort.truth], plan.measure.groups
     )
     # Dropped columns come first: a team has to say what dropping them did.
-    return shortlist([leans + is_dropped, used], _MAX_FEATURES)
+    return shortlist([used * tied + is_dropped, used], _MAX_FEATURES)
 
 
 def _carried(effect: FeatureEffect) -> float:

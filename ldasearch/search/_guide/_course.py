@@ -22,12 +22,13 @@ Steps = Generator[dict[str, Any], Trial, None]
 
 # In standard errors of the loss. To go on for less would mostly fit the validation
 # set's noise, and a winner that owes its place to that keeps out better random draws.
+_CLOSED = 0.5
 _REAL_GAIN = 0.25
 _WORTH_A_PRICE = 0.15
-_WORTH_A_SETTING = 0.01
+_WORTH_A_SETTING = 0.02
 
 # The most trials in a row without a real gain.
-_PATIENCE = 16
+_PATIENCE = 14
 _PATIENCE_BETWEEN_PRICES = 6
 
 
@@ -48,6 +49,8 @@ class Standings:
 
     def is_worth(self, promise: float, errors: float) -> bool:
         """Whether a promised gain is worth a fit. Any is, for a first accepted one."""
+        if self._best < _CLOSED * self.goal.noise:
+            return False
         least = errors if np.isfinite(self._best) else errors / 20
         return promise > least * self.goal.noise or not self.n_trials
 
@@ -100,8 +103,10 @@ class Course:
             yield from self._steer_settings(_PATIENCE, exchange=0.0)
             return
         yield from self._steer_prices(self._prices)
-        least = _REAL_GAIN * self._goal.noise
-        while (before := self._standings.to_beat) > least and self._figures is not None:
+        noise = self._goal.noise
+        while self._figures is not None:
+            if (before := self._standings.to_beat) < _CLOSED * noise:
+                return
             # A setting that scores better leaves more to be spent on the prices.
             exchange = self._prices.exchange(self._pushes)
             start = self._setting
@@ -111,14 +116,16 @@ class Course:
             self._prices.change_model()
             self._prices.record(self._pushes, self._figures)
             yield from self._steer_prices(self._prices)
-            if before - self._standings.to_beat <= least:
+            if before - self._standings.to_beat <= _REAL_GAIN * noise:
                 return
 
     def _steer_prices(self, prices: PriceSteering) -> Steps:
         standings, idle = self._standings, 0
+        # Among several prices, one step shows less of what a few more would gain.
+        least = _WORTH_A_PRICE / min(len(prices), 3)
         while idle < 3 + len(prices):
             pushes, promise = prices.suggest(standings.to_beat, self._rng)
-            if not standings.is_worth(promise, _WORTH_A_PRICE):
+            if not standings.is_worth(promise, least):
                 return
             figures, has_gained = yield from self._try(pushes, self._setting)
             prices.record(pushes, figures)
@@ -229,11 +236,12 @@ def _aim(plan: Plan, penalty: Any) -> dict[str, Any]:
     is_usual = rows.classes.tolist() in ([0, 1], [-1, 1]) and rows.pos_label == 1
     aim = {
         "attributes": attributes and list(attributes),
-        "disparity": plan.measure.name if plan.measure.uses_truth else None,
-        "pos_label": None if is_usual else rows.pos_label,
+        "disparity": plan.measure.name,
+        "pos_label": rows.pos_label,
     }
+    is_needed = bool(attributes), plan.measure.uses_truth, not is_usual
     return {
         name: value
-        for name, value in aim.items()
-        if value is not None or getattr(penalty, name) is not None
+        for (name, value), needed in zip(aim.items(), is_needed, strict=True)
+        if needed or getattr(penalty, name) is not None
     }

@@ -1,7 +1,7 @@
 """What a guide aims at, in a form that can judge many predictions at once."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,15 @@ class Trial:
     tally: Any
 
 
+class Prediction(NamedTuple):
+    """The figures expected of some settings, at ``[setting, figure]``."""
+
+    mean: Floats
+    # The standard deviations of the means, and of one fit about them.
+    spread: Floats
+    jitter: Floats
+
+
 class Goal:
     """The lowest loss that keeps to the floor, the band and the guard.
 
@@ -58,13 +67,9 @@ class Goal:
     ) -> None:
         self.measure = measure
         self.floor = -np.inf if criteria.floor is None else criteria.floor
+        self.scores_accuracy = criteria.scoring == "accuracy"
         self.band = criteria.band or (0.0, 1.0)
-        self.limits = np.array(
-            [
-                np.inf if x is None else x
-                for x in getattr(criteria, "limits", None) or ()
-            ]
-        )
+        self.limits = np.array([np.inf if x is None else x for x in criteria.limits])
         self.share = criteria.selection_rate
         self.groups = sorted({c for each in measure.comparisons for c in each.members})
         self.baseline = np.nan_to_num(self._read(baseline))
@@ -146,6 +151,15 @@ class Goal:
         in_focus = [each.focus for each in self.measure.comparisons] or [True]
         return np.asarray(values[..., in_focus].max(axis=-1).clip(min=0))
 
+    def matters(self, figures: Floats) -> NDArray[np.bool_]:
+        """Return whether each comparison is near the loss, or half-way to its limit."""
+        values = self.values(figures)
+        in_focus = np.array([each.focus for each in self.measure.comparisons])
+        matters = in_focus & (values >= self._loss(values)[..., None] / 2)
+        if self.limits.size:
+            matters |= values > (self.values(self.baseline) + self.limits) / 2
+        return np.asarray(matters)
+
     def excess(self, figures: Floats) -> Floats:
         """Return how far some figures are outside the band or over the guard."""
         return self._excess(self.values(figures), figures[..., -2])
@@ -169,12 +183,13 @@ class Goal:
         return self.loss(figures) + cost + 3 * self.excess(figures).clip(min=0)
 
     def promise(
-        self, mean: Floats, spread: Floats, to_beat: float, exchange: float = 0.0
+        self, predicted: Prediction, to_beat: float, exchange: float = 0.0
     ) -> Floats:
         """Return how far each predicted model is expected to lower the best loss.
 
         A rejected draw gains nothing. `exchange` is as in `rank`.
         """
+        mean, spread, jitter = predicted
         scenarios = mean + spread * self._luck
         values = self.values(scenarios)
         loss = self._loss(values)
@@ -183,7 +198,8 @@ class Goal:
         if exchange:
             loss = loss + exchange * (self.baseline[-1] - scenarios[..., -1])
         else:
-            doubt = np.hypot(spread[:, -1], self.jitter[-1])
+            # More jitter than is usual is likelier a misfit than a chance to take.
+            doubt = np.hypot(spread[:, -1], min(jitter[-1], self.jitter[-1]))
             inside = inside * ndtr((mean[:, -1] - self.floor) / doubt)
         soft = 0.05 * self.noise
         gain = soft * np.logaddexp(0, (to_beat - loss) / soft)

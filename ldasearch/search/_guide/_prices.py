@@ -1,9 +1,9 @@
 """Steer the price of each comparison, to the lowest loss that the floor allows.
 
 Two facts make a few fits enough. A group's rate moves about in proportion to its
-*push*, the inverse hyperbolic sine of its price over its share of the rows. And a
-model that is best at some prices has paid for each step of the way at the prices then
-in force, so the score that it has lost is about half of price times gap closed.
+*push*, which is about what its price adds to the cost of a mistake on one of its rows.
+And a model that is best at some prices has paid for each step of the way at the prices
+then in force, so the score that it has lost is about half of price times gap closed.
 """
 
 from collections.abc import Callable
@@ -14,21 +14,27 @@ import numpy as np
 from ldasearch.disparity._cohort import Cohort
 from ldasearch.disparity._measures import Measure
 from ldasearch.models._pricing import counterparts, shares_among, unit_charges
-from ldasearch.search._guide._goal import Floats, Goal
+from ldasearch.models._reweighting import felt
+from ldasearch.search._guide._goal import Floats, Goal, Prediction
 from ldasearch.search._guide._levers import options_of
 from ldasearch.search._guide._surrogate import Belief, Surrogate
 
 # What a push of 1 adds to a group's rate, and the part of the theoretical cost that
 # shows in the score. Both are only first guesses, which the trials correct.
 _RESPONSE = 0.11
-_COST = 0.8
+_COST = 0.95
+
+# The change in a push over which its effect may change.
+_REACH = 0.45
 
 _MAX_PRICES = 16
-_MAX_STEP = 1.3
-_MAX_PUSH = 5.0
+_MAX_STEP = 0.9
+_MAX_PUSH = 7.0
 # The share of a prediction's doubt that counts as hope. More would explore, and with
 # so smooth a response it is quicker to go straight for the best guess.
 _DARING = 0.3
+
+_CHARGES = np.linspace(0, 20, 1001)
 
 
 class PriceSteering:
@@ -71,6 +77,10 @@ class PriceSteering:
         self._scales = np.array(scales)
         self._gaps = np.reshape(gaps, (len(scales), len(goal.baseline) - 2))
         self._responses = np.reshape(responses, self._gaps.shape)
+        if len(goal.groups) > 2:
+            self._responses = _among_many(
+                self._responses, self._scales, self._gaps, goal
+            )
 
         # The last input marks the figures of a model with other settings.
         self._inputs = [np.zeros(len(scales) + 1)]
@@ -97,7 +107,7 @@ class PriceSteering:
 
     def params(self, pushes: Floats) -> dict[str, Any]:
         """Return the penalty's parameters for some pushes."""
-        prices = self._scales * np.sinh(pushes)
+        prices = self._scales * _charge(pushes)
         level = np.abs(prices).sum()
         shares: dict[str, list[float]] = {}
         for (code, rate), price in zip(self._priced, prices, strict=True):
@@ -106,13 +116,13 @@ class PriceSteering:
                     share
                 )
         return {
-            "penalty": self._allow(np.array([float(f"{level:.3g}")]))[0].item(),
+            "penalty": self._allow(np.array([float(f"{level:.4g}")]))[0].item(),
             "prices": {k: v[0] if len(v) == 1 else tuple(v) for k, v in shares.items()},
         }
 
     def exchange(self, pushes: Floats) -> float:
         """Return the fall in the loss that a unit of score buys, near these pushes."""
-        mean, _ = self._predictor()(np.array([0.8 * pushes, 1.1 * pushes]))
+        mean = self._predictor()(np.array([0.8 * pushes, 1.1 * pushes])).mean
         gained, paid = -np.diff(self._goal.loss(mean))[0], -np.diff(mean[:, -1])[0]
         return float(np.clip(gained / max(paid, 1e-9), 0, 30 / self._goal.score_unit))
 
@@ -122,15 +132,16 @@ class PriceSteering:
         """Return the most promising pushes, and the gain that they promise."""
         goal, predict = self._goal, self._predictor()
         centre = self._inputs[int(goal.rank(np.array(self._figures)).argmin())][:-1]
-        low = np.maximum(centre - self._step, -_MAX_PUSH)
-        high = np.minimum(centre + self._step, _MAX_PUSH)
+        may_lower, may_raise = self._directions()
+        low = np.maximum(centre - self._step, -_MAX_PUSH * may_lower)
+        high = np.minimum(centre + self._step, _MAX_PUSH * may_raise)
 
         def promise(pushes: Floats) -> Floats:
-            mean, spread = predict(pushes)
-            spread[:, :-1] *= _DARING
-            value = goal.promise(mean, spread, to_beat)
+            predicted = predict(pushes)
+            predicted.spread[:, :-1] *= _DARING
+            value = goal.promise(predicted, to_beat)
             for each in self._tried:
-                value[np.abs(pushes - each).max(axis=1) < 0.01] = 0
+                value[np.abs(pushes - each).max(axis=1) < 0.005] = 0
             # Of equal losses, prefer the one that pushes least.
             return value * (1 - 0.002 * np.abs(pushes).sum(axis=1))
 
@@ -147,13 +158,42 @@ class PriceSteering:
             best = elite[0]
         return best, float(values.max())
 
+    def _directions(self) -> tuple[Any, Any]:
+        """Return whether each push may be below 0, and whether above.
+
+        Noise can make any push look useful. So of several, a group gets one only when
+        its comparison has been seen to matter, and only to close the gap then seen.
+        """
+        goal, figures = self._goal, np.array(self._figures)
+        assert isinstance(goal.measure, Measure)
+        if len(goal.groups) == 2:
+            return True, True
+        comparisons, kind = goal.measure.comparisons, goal.measure.kind
+        is_in = [[code in c.members for code, _ in self._priced] for c in comparisons]
+        matters = goal.matters(figures) @ np.array(is_in)
+        ahead = figures[:, :-2] @ self._gaps.T
+        # Within this of level, or with two rates to trade, either way may help.
+        level = 3 * np.sqrt(self._gaps**2 @ goal.jitter[:-2] ** 2)
+        level = level if self._n_rates == 1 else np.inf
+        may_lower = (matters & (ahead > -level)).any(axis=0)
+        may_raise = (matters & (ahead < level)).any(axis=0)
+        if kind.clipped:
+            for position, (code, _) in enumerate(self._priced):
+                if any(
+                    c.reference is not None and code in c.groups for c in comparisons
+                ):
+                    may_lower[position] = False
+        return may_lower, may_raise
+
     def _allowed(self, pushes: Floats) -> Floats:
         """Scale the prices so that their sum is a value that the penalty may take."""
-        prices = self._scales * np.sinh(pushes)
+        # Beside the others, a faint push does nothing but need explaining.
+        is_faint = np.abs(pushes) < 0.1 * np.abs(pushes).max(axis=1, keepdims=True)
+        prices = self._scales * _charge(np.where(is_faint, 0.0, pushes))
         level = np.abs(prices).sum(axis=1).clip(min=1e-12)
-        return np.arcsinh(prices * (self._allow(level) / level)[:, None] / self._scales)
+        return _push(prices * (self._allow(level) / level)[:, None] / self._scales)
 
-    def _predictor(self) -> Callable[[Floats], tuple[Floats, Floats]]:
+    def _predictor(self) -> Callable[[Floats], Prediction]:
         """Predict the rates from the pushes, and then the score from the rates."""
         goal, size = self._goal, len(self)
         inputs, figures = np.array(self._inputs), np.array(self._figures)
@@ -164,8 +204,8 @@ class PriceSteering:
                 origin_doubt=np.full(slopes.shape[1], 0.03),
                 slopes=slopes,
                 slope_doubt=0.6 * np.abs(slopes) + 0.015,
-                bend=0.004 + 0.15 * np.abs(slopes).max(axis=0),
-                reach=np.append(np.full(size, 0.8), np.inf),
+                bend=0.004 + 0.2 * np.abs(slopes).max(axis=0),
+                reach=np.append(np.full(size, _REACH), np.inf),
                 jitter=goal.jitter[:-1],
             ),
             inputs,
@@ -176,31 +216,55 @@ class PriceSteering:
             closed = (
                 figures[:, : self._gaps.shape[1]] - goal.baseline[:-2]
             ) @ self._gaps.T
-            cost = (self._scales * inputs[:, :-1] * closed).sum(axis=1) / 2
+            cost = (self._scales * felt(_charge(inputs[:, :-1])) * closed).sum(
+                axis=1
+            ) / 2
             return np.column_stack([inputs, cost.clip(min=0)])
 
         unit = np.array([goal.score_unit])
+        cost_doubt = 0.3 if goal.scores_accuracy else 1.5
         score = Surrogate(
             Belief(
                 origin=goal.baseline[-1:],
                 origin_doubt=0.01 * unit,
                 slopes=np.outer([*np.zeros(size + 1), -_COST], unit),
-                slope_doubt=np.outer([*np.full(size, 0.001), 0.01, 0.3], unit),
+                slope_doubt=np.outer([*np.full(size, 0.001), 0.01, cost_doubt], unit),
                 bend=0.0007 * unit,
-                reach=np.append(np.full(size, 0.8), [np.inf, np.inf]),
+                reach=np.append(np.full(size, _REACH), [np.inf, np.inf]),
                 jitter=goal.jitter[-1:],
             ),
-            with_cost(inputs, rates.predict(inputs)[0]),
+            with_cost(inputs, rates.predict(inputs).mean),
             figures[:, -1:],
         )
 
-        def predict(pushes: Floats) -> tuple[Floats, Floats]:
+        def predict(pushes: Floats) -> Prediction:
             inputs = np.pad(pushes, ((0, 0), (0, 1)))
             first = rates.predict(inputs)
-            last = score.predict(with_cost(inputs, first[0]))
-            return np.hstack([first[0], last[0]]), np.hstack([first[1], last[1]])
+            last = score.predict(with_cost(inputs, first.mean))
+            return Prediction(*map(np.hstack, zip(first, last, strict=True)))
 
         return predict
+
+
+def _push(charges: Floats) -> Floats:
+    """Return the charges as felt, with what reverses labels counted twice."""
+    return 2 * felt(charges) - np.tanh(charges)
+
+
+def _charge(pushes: Floats) -> Floats:
+    """Return the charges that give these pushes."""
+    return np.sign(pushes) * np.interp(np.abs(pushes), _push(_CHARGES), _CHARGES)
+
+
+def _among_many(responses: Floats, scales: Floats, gaps: Floats, goal: Goal) -> Floats:
+    """Temper the first guesses at what each push does, where there are many groups.
+
+    A model can hardly tell a very small group from the others. But groups that are
+    behind tend to be so in the same features, and then rise together.
+    """
+    levelling = goal.levelling()[:-2]
+    together = 0.6 * np.outer(np.sqrt(scales) * np.sign(gaps @ levelling), levelling)
+    return responses * np.cbrt(scales / 0.3).clip(max=1)[:, None] + together
 
 
 def _priced_groups(goal: Goal, training: Cohort) -> list[int]:

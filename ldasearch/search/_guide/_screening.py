@@ -24,6 +24,9 @@ from ldasearch.search._training._shuffling import (
 
 _MAX_SHUFFLED = 60
 _MAX_SUSPECTS = 24
+# Rows times squared correlation. A column that has nothing to do with the groups
+# passes this about once in a thousand.
+_BEYOND_CHANCE = 18
 _MAX_TRAINING_ROWS = 50_000
 _MAX_SCREENING_ROWS = 10_000
 
@@ -97,7 +100,9 @@ def screen(
         plain, decisions = measure(rows)
 
     positions = np.array(list(columns), dtype=int)
-    used, leans = associations(rows, [decisions], plan.measure.groups)
+    used, tied = associations(rows, [decisions], plan.measure.groups)
+    # Beside a group that is selected less, any tie to it is a tie to the decisions.
+    leans = np.maximum(used, 0.1 * tied) * tied
     positions = positions[shortlist([leans[positions], used[positions]], _MAX_SHUFFLED)]
     effects = np.zeros((len(positions), len(goal.baseline)))
     for effect, position in zip(effects, positions.tolist(), strict=True):
@@ -105,8 +110,14 @@ def screen(
             moved = None if plain is None else measure(shuffled(rows, position, rng))[0]
             effect[:] = 0 if moved is None else moved - plain
 
-    losses = goal.loss(goal.baseline + effects)
-    best = shortlist([-losses, leans[positions]], _MAX_SUSPECTS)
+    gains = goal.loss(goal.baseline) - goal.loss(goal.baseline + effects)
+    best = shortlist([gains, leans[positions]], _MAX_SUSPECTS)
+    if len(columns) > _MAX_SUSPECTS:
+        # Among so many, some would help on the validation set by luck alone.
+        is_tied = tied[positions] ** 2 * len(rows) > _BEYOND_CHANCE
+        best = [
+            at for at in best if is_tied[at] or gains[at] > goal.noise
+        ] or shortlist([gains], 3)
     chosen = positions[best].tolist()
     return Suspects(
         tuple(columns[position] for position in chosen),

@@ -74,14 +74,18 @@ class SettingSteering:
         """Return the most promising new setting, and the gain that it promises."""
         goal, settings = self._goal, np.array(self._settings)
         figures = np.array(self._figures)
-        surrogate = Surrogate(self._belief, self._inputs(settings), figures)
+        belief = self._belief
+        if self._dials:
+            # Nothing says how much a parameter can do, until the trials show it.
+            belief = belief.revised(1, np.hypot(1, figures.std(axis=0) / belief.bend))
+        surrogate = Surrogate(belief, self._inputs(settings), figures)
         tried = {each.tobytes() for each in settings}
 
         def promise(candidates: Setting) -> Floats:
-            mean, spread = surrogate.predict(self._inputs(candidates))
+            predicted = surrogate.predict(self._inputs(candidates))
             n_dropped = candidates[:, : len(self._suspects.names)].sum(axis=1)
             # Each dropped column has to be explained, so none goes without a reason.
-            value = goal.promise(mean, spread, to_beat, exchange) * 0.99**n_dropped
+            value = goal.promise(predicted, to_beat, exchange) * 0.99**n_dropped
             is_new = [each.tobytes() not in tried for each in candidates]
             return np.where(is_new & (n_dropped <= self._most_dropped), value, -1.0)
 

@@ -74,8 +74,8 @@ def associations(
 ) -> tuple[Floats, Floats]:
     """Say, without a prediction, which columns are likely to matter.
 
-    Returns each column's largest correlation with any model's decisions, and that times
-    its largest with being in one of these groups. Neither has a sign.
+    Returns each column's largest correlation with any model's decisions, and its
+    largest with being in one of these groups. Neither has a sign.
     """
     members = rows.cohort.groups.membership[:, list(codes)].toarray()
     targets = np.column_stack([*decisions, members])
@@ -91,8 +91,9 @@ def associations(
             [_explained(each, targets) for each in levels_of(rows.X, None, 8)]
         )
     found = np.sqrt(squares.clip(min=0))
-    used = found[:, : len(decisions)].max(axis=1)
-    return used, used * found[:, len(decisions) :].max(axis=1)
+    return found[:, : len(decisions)].max(axis=1), found[:, len(decisions) :].max(
+        axis=1
+    )
 
 
 def _explained(levels: NDArray[np.intp], targets: Floats) -> Floats:
