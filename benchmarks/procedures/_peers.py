@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import optuna
 import pandas as pd
 from fairlearn.reductions import DemographicParity, ExponentiatedGradient, GridSearch
 from oxonfair import DataDict, FairPredictor, group_metrics
@@ -16,7 +17,7 @@ from oxonfair import DataDict, FairPredictor, group_metrics
 from benchmarks.procedures._tasks import TOLERANCE, Split, make_model
 
 Decide = Callable[[pd.DataFrame], Any]
-Outcome = tuple[Decide, dict[str, float]]
+Outcome = tuple[Decide, dict[str, Any]]
 
 
 class _Contest:
@@ -32,8 +33,11 @@ class _Contest:
 
     def enter(self, decide: Decide) -> bool:
         """Consider a candidate, and say whether it reaches the floor."""
+        return self.consider(decide, self.validation.measure(decide(self.validation.X)))
+
+    def consider(self, decide: Decide, measured: dict[str, float]) -> bool:
+        """The same, for a candidate that has been measured on the validation rows."""
         self.tried += 1
-        measured = self.validation.measure(decide(self.validation.X))
         accepted = measured["accuracy"] >= self.floor
         if accepted and measured["gap"] < self.gap:
             self.best, self.gap = decide, measured["gap"]
@@ -114,3 +118,27 @@ def oxonfair(split: Split, *, hold_share: bool = False) -> Outcome:
 
 def _decide(fair: FairPredictor, X: pd.DataFrame) -> Any:
     return fair.predict({"data": X})
+
+
+def optuna_masks(split: Split, n_fits: int) -> Outcome:
+    """Let Optuna's TPE choose features, under the floor and at the baseline's share."""
+    contest, train = _Contest(split), split.train
+    share = contest.baseline["selected"]
+
+    def objective(trial: optuna.Trial) -> float:
+        # It starts at random, where two draws in three keep a feature.
+        kept = [name for name in train.X if trial.suggest_float(name, 0, 1) > 1 / 3]
+        kept = kept or list(train.X)
+        model = make_model().fit(train.X[kept], train.y)
+        scores = model.predict_proba(split.validation.X[kept])[:, 1]
+        cutoff = np.quantile(scores, 1 - share)
+        measured = split.validation.measure(scores > cutoff)
+        contest.consider(
+            lambda X: model.predict_proba(X[kept])[:, 1] > cutoff, measured
+        )
+        return measured["gap"] + 20 * max(0.0, contest.floor - measured["accuracy"])
+
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    sampler = optuna.samplers.TPESampler(seed=split.seed, n_startup_trials=5)
+    optuna.create_study(sampler=sampler).optimize(objective, n_trials=n_fits)
+    return contest.outcome()

@@ -1,8 +1,10 @@
 """The tasks, their splits, and what is measured on a set of rows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +39,7 @@ def make_model() -> LGBMClassifier:
 class Rows:
     X: pd.DataFrame
     y: np.ndarray
-    group: np.ndarray
+    group: Any
 
     def take(self, index: np.ndarray) -> "Rows":
         return Rows(self.X.iloc[index], self.y[index], self.group[index])
@@ -60,6 +62,11 @@ class Split:
     train: Rows
     validation: Rows
     seed: int
+
+    def regrouped(self, groups_of: Callable[[Rows], Any]) -> "Split":
+        """Return the same rows with other groups."""
+        parts = self.train, self.validation
+        return Split(*(replace(p, group=groups_of(p)) for p in parts), self.seed)
 
 
 @cache
