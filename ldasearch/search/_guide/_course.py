@@ -27,6 +27,8 @@ _REAL_GAIN = 0.25
 _WORTH_A_PRICE = 0.15
 _WORTH_A_SETTING = 0.02
 
+# Until then, a promise rests on first guesses and not on this model.
+_FEWEST_TRIALS = 3
 # The most trials in a row without a real gain.
 _PATIENCE = 14
 _PATIENCE_BETWEEN_PRICES = 6
@@ -49,10 +51,12 @@ class Standings:
 
     def is_worth(self, promise: float, errors: float) -> bool:
         """Whether a promised gain is worth a fit. Any is, for a first accepted one."""
+        if self.n_trials < _FEWEST_TRIALS:
+            return promise > 0
         if self._best < _CLOSED * self.goal.noise:
             return False
         least = errors if np.isfinite(self._best) else errors / 20
-        return promise > least * self.goal.noise or not self.n_trials
+        return promise > least * self.goal.noise
 
     def enter(self, trial: Trial) -> bool:
         """Count a trial, and say whether it was a real gain."""
