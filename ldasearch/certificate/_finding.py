@@ -78,6 +78,10 @@ def assess(record: Record) -> Assessment:
         rows = _rows_needed(audit.n_rows, low, audit.reduction, high, record.gamma)
     elif reason == "no_audit" and record.winner.audit_error is None:
         rows = _rows_for_an_audit(record)
+    elif reason == "too_few_rows" and audit is not None:
+        # A guess that this audit has already disproved is not worth giving.
+        guess = _rows_for_an_audit(record)
+        rows = guess if guess and guess > audit.n_rows else None
     return Assessment(_FINDINGS[reason], reason, harmed, allowance, rows)
 
 

@@ -1,10 +1,11 @@
-"""Take columns out of ``sensitive_features``, whatever container holds them."""
+"""Take columns out of ``sensitive_features`` and the like, whatever holds them."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ldasearch.disparity._alignment import is_reordered
 from ldasearch.disparity._attribute import Attribute
@@ -69,6 +70,22 @@ def columns_of(table: pd.DataFrame, attribute: Attribute) -> pd.DataFrame:
     return table.iloc[:, [found.index(name) for name in attribute.sources]]
 
 
+def as_column(values: Any) -> NDArray[Any]:
+    """Return values as an array that shows what is masked as missing."""
+    if np.ma.is_masked(values):
+        return np.where(values.mask, np.nan, values.data.astype(object))
+    return np.asarray(values)
+
+
+def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
+    """Give numbers held as objects, such as a database's decimals, a plain type."""
+    if values.dtype != object:
+        return values
+    if pd.api.types.infer_dtype(values) == "decimal":
+        return values.astype(float)
+    return np.asarray(pd.Series(values, dtype=object).infer_objects())
+
+
 def _is_list_of_columns(features: Any, length: int) -> bool:
     return (
         isinstance(features, list | tuple)
@@ -85,7 +102,11 @@ def _as_table(features: Any) -> tuple[pd.DataFrame, bool]:
     if isinstance(features, pd.DataFrame):
         return features, True
     if isinstance(features, Mapping):
-        columns = {name: list(column) for name, column in features.items()}
+        # DataFrame.to_dict gives each column as a mapping from row to value.
+        columns = {
+            name: list(column.values() if isinstance(column, Mapping) else column)
+            for name, column in features.items()
+        }
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) > 1:
             raise ValueError(
@@ -93,6 +114,8 @@ def _as_table(features: Any) -> tuple[pd.DataFrame, bool]:
                 "each a value for every row."
             )
         return pd.DataFrame(columns), True
+    if hasattr(features, "to_pydict"):
+        return _as_table(features.to_pydict())
     if hasattr(features, "columns"):
         return _as_table({name: features[name].to_list() for name in features.columns})
 

@@ -61,6 +61,15 @@ class Partition:
         """Whether the groups were given as probabilities, if only of 0 and 1."""
         return self.attribute is not None and self.attribute.probabilities is not None
 
+    def check_labelled(self) -> None:
+        """Refuse groups that an estimator could take only by rounding them."""
+        if not self.certain:
+            raise ValueError(
+                f"The attribute {self.name!r} is known only as probabilities, and "
+                "this estimator needs a label for each row. GapPenalizedClassifier "
+                "takes probabilities; rounding them to labels would distort the gaps."
+            )
+
 
 @dataclass(frozen=True, eq=False)
 class Groups:
@@ -153,12 +162,7 @@ class Groups:
 
     def codes_in(self, partition: Partition) -> NDArray[np.intp]:
         """Return each row's position among a certain attribute's groups, or -1."""
-        if not partition.certain:
-            raise ValueError(
-                f"The attribute {partition.name!r} is known only as probabilities, and "
-                "this estimator needs a label for each row. GapPenalizedClassifier "
-                "takes probabilities; rounding them to labels would distort the gaps."
-            )
+        partition.check_labelled()
         members = self.of(partition)
         codes = np.full(len(self), -1, dtype=np.intp)
         codes[np.diff(members.indptr) > 0] = members.indices

@@ -109,7 +109,9 @@ def as_frame(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     table = pd.DataFrame([_cells(row) for row in rows])
     figures = [name for name in table if name not in (*_TEXT, "n", "n_unknown")]
     table = table.astype(dict.fromkeys(figures, float))
-    return table.drop(columns=[] if table.rate_linear.notna().any() else "rate_linear")
+    # Only probabilities give fractional sizes, and their linear rates may be undefined.
+    is_estimated = table.n.dtype.kind == "f" or table.rate_linear.notna().any()
+    return table.drop(columns=[] if is_estimated else "rate_linear")
 
 
 def _cells(row: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ldasearch.disparity._alignment import is_reordered
 from ldasearch.disparity._attribute import Attribute
 from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._columns import as_column, as_numbers
 from ldasearch.disparity._estimates import estimate
 from ldasearch.disparity._groups import Groups, encode_groups
 from ldasearch.disparity._labels import as_name
@@ -141,8 +142,8 @@ def _check_order(**arguments: Any) -> None:
                 )
 
 
-def _as_numbers(name: str, values: Any, n_rows: int | None = None) -> NDArray[Any]:
-    array = np.asarray(values)
+def _read(name: str, values: Any, n_rows: int | None = None) -> NDArray[Any]:
+    array = as_column(values)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1 or not len(array) or n_rows not in (None, len(array)):
@@ -155,8 +156,7 @@ def _as_numbers(name: str, values: Any, n_rows: int | None = None) -> NDArray[An
             f"{name} is missing in {missing.size:,} rows, the first at position "
             f"{missing[0]}. Fill them in, or drop those rows."
         )
-    if array.dtype == object:
-        array = pd.Series(array, dtype=object).infer_objects().to_numpy()
+    array = as_numbers(array)
     if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
         wanted = "finite numbers" if n_rows else "a condition, such as x == 'hired'"
         raise ValueError(
@@ -167,7 +167,7 @@ def _as_numbers(name: str, values: Any, n_rows: int | None = None) -> NDArray[An
 
 
 def _check_decisions(selected: Any) -> NDArray[np.bool_]:
-    values = _as_numbers("selected", selected)
+    values = _read("selected", selected)
     if (others := values[(values != 0) & (values != 1)]).size:
         raise ValueError(
             f"selected must hold True or False, got {others[0]:g}. Pass a condition, "
@@ -179,7 +179,7 @@ def _check_decisions(selected: Any) -> NDArray[np.bool_]:
 def _check_weights(sample_weight: Any, n_rows: int) -> NDArray[np.float64] | None:
     if sample_weight is None:
         return None
-    weights = _as_numbers("sample_weight", sample_weight, n_rows)
+    weights = _read("sample_weight", sample_weight, n_rows)
     if weights.min() < 0 or not weights.any():
         raise ValueError(
             "sample_weight must be at least 0, and above it somewhere; it runs from "
@@ -193,7 +193,7 @@ def _check_scores(
 ) -> NDArray[np.float64] | None:
     if scores is None:
         return None
-    values = _as_numbers("scores", scores, len(decisions))
+    values = _read("scores", scores, len(decisions))
     chosen, others = values[decisions], values[~decisions]
     if chosen.size and others.size and chosen.mean() < others.mean():
         warnings.warn(

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
@@ -132,8 +133,7 @@ _ALLOWED: dict[str, tuple[Test, str]] = {
 
 def check_options(params: Mapping[str, Any]) -> Options:
     """Raise a ValueError for an option out of range, or for two that conflict."""
-    # A name that was taken from an array is no str to JSON.
-    params = {k: str(v) if isinstance(v, np.str_) else v for k, v in params.items()}
+    params = {name: _recordable(value) for name, value in params.items()}
     rule, attributes = (
         check_rule(params["rule"]),
         check_attributes(params["attributes"]),
@@ -152,6 +152,13 @@ def check_options(params: Mapping[str, Any]) -> Options:
     _check_one_validation_set(options)
     _check_rule_fits(options)
     return options
+
+
+def _recordable(value: Any) -> Any:
+    """Return a name from an array, or a fraction, as a type that JSON has."""
+    if isinstance(value, np.str_):
+        return str(value)
+    return float(value) if isinstance(value, Fraction) else value
 
 
 def _check_attributes_fit(options: Options) -> None:

@@ -52,7 +52,6 @@ BETTER = (0.02, 0.05, 0.08)
         ({"reduction": (-0.08, -0.05, -0.02)}, "none_found", "worse", None),
         ({"reduction": (-0.011, 0.02, 0.051)}, "inconclusive", "within_noise", 2500),
         ({"reduction": (-0.031, 0.0, 0.031)}, "inconclusive", "within_noise", 9700),
-        ({"reduction": (-1.0, None, 1.0)}, "inconclusive", "too_few_rows", None),
     ],
 )
 def test_the_finding_follows_from_the_paired_intervals(
@@ -75,6 +74,16 @@ def test_the_allowance_is_unlimited_with_no_floor_and_never_negative(
     c = replace(search.certificate_, criteria=replace(criteria, floor=floor))
     assert assess(with_audit(c, BETTER, score=(-0.5, -0.001))).reason == reason
     assert assess(with_audit(c, BETTER, score=(-0.5, 0.001))).reason == "reduced"
+
+
+def test_an_audit_with_an_undefined_gap_suggests_only_a_larger_one(search):
+    c = search.certificate_
+    guess = assess(replace(c, audit=None)).rows_needed
+    audit = with_audit(c, (-1.0, None, 1.0)).audit
+    for n_rows, needed in [(guess - 1, guess), (guess, None)]:
+        found = assess(replace(c, audit=replace(audit, n_rows=n_rows)))
+        assert (found.finding, found.reason) == ("inconclusive", "too_few_rows")
+        assert found.rows_needed == needed
 
 
 def test_with_no_audit_nothing_is_found_and_a_size_is_suggested(search):

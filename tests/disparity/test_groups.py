@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from sklearn.utils import _safe_indexing
 
@@ -56,6 +57,8 @@ def test_the_output_of_a_proxy_is_taken_as_it_comes(read, text, columns):
     [
         lambda frame: dict(frame.items()),
         lambda frame: frame.to_dict("list"),
+        lambda frame: frame.to_dict(),
+        lambda frame: pa.table(frame.to_dict("list")),
         lambda frame: pl.DataFrame(frame.to_dict("list")),
         lambda frame: [column for _, column in frame.items()],
         lambda frame: frame.astype({"sex": "category"}).assign(id=range(len(frame))),

@@ -126,6 +126,12 @@ def test_linear_rates_that_cannot_be_told_apart_are_undefined():
     )
 
 
+def test_probabilities_have_a_column_of_linear_rates_though_none_is_defined():
+    alike = PEOPLE.assign(white=0.5, black=0.3, asian=0.2)
+    assert by_group(alike, PROXY).rate_linear.isna().all()
+    assert "rate_linear" not in by_group(alike, RACE)
+
+
 def test_one_hot_probabilities_give_the_table_of_the_labels():
     table = by_group(one_hot(PEOPLE), PROXY, scores=SCORES)
     assert table.pop("rate_linear").tolist() == pytest.approx(table.rate.tolist())

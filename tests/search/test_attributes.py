@@ -2,12 +2,16 @@
 
 import pickle
 from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
+from fairlearn.reductions import DemographicParity, ExponentiatedGradient
 from scipy.stats import loguniform
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import PredefinedSplit
 
 from ldasearch import Attribute, Certificate, GapPenalizedClassifier
@@ -157,6 +161,37 @@ def test_a_column_of_decisions_is_compared_without_scores():
     assert search.certificate_.verify()
 
 
+def own_auc(model, X, y):
+    return roc_auc_score(y, model.predict_proba(X)[:, 1])
+
+
+def test_a_column_too_coarse_for_the_share_selected_is_pointed_out():
+    grades = np.digitize(SCORES, np.quantile(SCORES, [0.25, 0.8]))
+    options = {"fit": {"baseline_scores": grades}, "max_iter": 1, "min_score": 0.7}
+    options |= {"attributes": [SEX], "harm_tolerance": None}
+    with pytest.warns(UserWarning, match="selects 75.0% .* every draw selects 60.0%"):
+        search = run(selection_rate=0.6, **options)
+    assert "so many ties" in str(search.certificate_)
+    assert "so many ties" not in str(run(selection_rate=0.75, **options).certificate_)
+
+
+def test_decimals_fractions_and_single_precision_give_a_certificate_that_verifies():
+    options = {"attributes": [SEX], "harm_tolerance": None, "max_iter": 1}
+    options |= {"subsample": np.float32(0.1234565)}
+    scores = [Decimal(f"{score:.3f}") for score in SCORES]
+    odd = run(fit={"baseline_scores": scores}, selection_rate=Fraction(3, 5), **options)
+    plain = run(fit={"baseline_scores": SCORES.round(3)}, selection_rate=0.6, **options)
+    assert odd.certificate_.audit == plain.certificate_.audit
+    assert odd.certificate_.verify()
+
+
+def test_a_reduction_is_refused_probabilities_before_any_model_is_trained(spy_log):
+    reduction = ExponentiatedGradient(Linear(), DemographicParity())
+    with pytest.raises(ValueError, match="needs a label for each row"):
+        run(reduction, baseline=Spy(), attributes=[PROXY])
+    assert not spy_log
+
+
 LENDER = {
     "attributes": [PROXY, SEX, AGE],
     "disparity": "shortfall",
@@ -198,6 +233,24 @@ def test_a_lenders_search_resumes_from_a_checkpoint_as_if_it_had_not_stopped(tmp
         ({"attributes": [replace(SEX, reference="Male")]}, "'Male'.*not one of its"),
         ({"features": PEOPLE.assign(**(100 * PEOPLE[RACES]))}, "percentages"),
         ({"fit": {"baseline_scores": -SCORES}}, "baseline_scores"),
+        (
+            {"fit": {"baseline_scores": ~BOOKED}, "min_score": 0.5},
+            "wrong way: it is True only for rows that have no outcome",
+        ),
+        (
+            {"fit": {"baseline_scores": np.ma.masked_less(SCORES, -1)}},
+            "baseline_scores is missing",
+        ),
+        ({"scoring": "neg_log_loss"}, "needs probabilities, and baseline_scores runs"),
+        ({"scoring": own_auc}, "needs probabilities, and baseline_scores runs"),
+        ({"scoring": lambda model, X, y: model.coef_.sum()}, "the model's coef_"),
+        *(
+            (
+                {"fit": {"baseline_scores": SCORES > 0}, "y": Y, "scoring": scoring},
+                "no fair floor, as this scoring needs scores",
+            )
+            for scoring in ("roc_auc", "neg_log_loss", own_auc)
+        ),
         ({"attributes": [AGE]}, "nothing to minimise"),
         (
             {"attributes": [replace(RACE, reference="asian")], "min_group_size": 150},

@@ -111,7 +111,8 @@ def describe_procedure(options: Options, plan: Plan, data: Dataset) -> Procedure
     if not isinstance(plan.splits, FixedSplit):
         varied.append("the split into training and validation rows")
     elif options.subsample < 1:
-        varied.append(f"the {100 * options.subsample:g}% of the training rows used")
+        percent = 100 * float(options.subsample)
+        varied.append(f"the {percent:g}% of the training rows used")
     sampled = sorted({name for space in plan.recipe.spaces for name in space})
     later = {
         "harm_tolerance": options.attributes,

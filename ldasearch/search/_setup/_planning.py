@@ -8,6 +8,8 @@ from sklearn import get_config
 from sklearn.metrics import get_scorer
 
 from ldasearch.disparity._measures import CustomMeasure, Measure
+from ldasearch.models._nesting import nested
+from ldasearch.models._reduction import ReductionClassifier
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._guide._guide import check_steerable
 from ldasearch.search._options import Options
@@ -21,6 +23,7 @@ from ldasearch.search._setup._preflight import (
     check_sampling,
     ranks_by_scores,
 )
+from ldasearch.search._setup._production import check_column_sets_a_floor
 from ldasearch.search._setup._splits import set_aside
 from ldasearch.search._training._recipe import Recipe
 
@@ -56,6 +59,9 @@ def _check_models(options: Options, data: Dataset, scorer: Any) -> Recipe:
             has_cutoff=share is not None,
             params=data.fit_params,
         )
+        if any(isinstance(part, ReductionClassifier) for part in nested(model)):
+            for partition in data.cohort.groups.partitions:
+                partition.check_labelled()
     if data.baseline_scores is None:
         baseline = recipe.baseline(options.model_to_beat, 0)
         has_cutoff = share not in (None, "baseline")
@@ -64,6 +70,8 @@ def _check_models(options: Options, data: Dataset, scorer: Any) -> Recipe:
         check_frozen_baseline(baseline, data.X, data.classes.tolist())
         if options.baseline is not None:
             check_baseline_arguments(baseline, data)
+    else:
+        check_column_sets_a_floor(options, data, scorer)
     return recipe
 
 

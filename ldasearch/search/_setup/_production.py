@@ -1,18 +1,25 @@
 """Check ``baseline_scores``, the column that stands for the model in production."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
-from sklearn.metrics import get_scorer
 
 from ldasearch.disparity._alignment import is_reordered
 from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._columns import as_column, as_numbers
+from ldasearch.models._cutoff import find_cutoff
 from ldasearch.search._cautions import caution
+from ldasearch.search._dataset import Dataset
 from ldasearch.search._options import Options
-from ldasearch.search._setup._preflight import ranks_by_scores
+from ldasearch.search._training._column import ProductionColumn
+from ldasearch.search._training._scoring import evaluate
+
+# How far ties may move the share selected, as a part of the rarer decision's share.
+_TIES_ALLOWED = 0.1
 
 
 def check_baseline_scores(
@@ -33,25 +40,81 @@ def check_baseline_scores(
             "baseline_scores.to_numpy() to match by position."
         )
     scores = _read(given, len(cohort))
-    if scores.dtype == bool:
-        _check_decisions_set_a_floor(options, cohort)
-    elif len(pd.unique(scores)) <= 2:
+    _check_direction(scores, cohort)
+    if scores.dtype != bool:
+        _check_cutoff(scores, options.selection_rate, cohort)
+    return scores
+
+
+def check_column_sets_a_floor(options: Options, data: Dataset, scorer: Any) -> None:
+    """Refuse a column that cannot be scored as the draws will be."""
+    assert data.baseline_scores is not None
+    column = _Watched()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            evaluate(column, data, scorer)
+    except AttributeError as error:
+        _explain(error, data.baseline_scores)
+    except Exception:
+        # It may be bound to other rows. A true fault shows when the baseline is scored.
+        pass
+    if data.baseline_scores.dtype == bool:
+        _check_decisions_set_a_floor(options, data.cohort, bool(column.asked))
+
+
+class _Watched(ProductionColumn):
+    """A column that notes, in all its copies, what a scorer takes of its scores."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.asked: set[str] = set()
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("decision_function", "predict_proba"):
+            self.asked.add(name)
+        return super().__getattribute__(name)
+
+
+def _explain(error: AttributeError, scores: NDArray[Any]) -> None:
+    if "predict_proba" in str(error):
+        raise ValueError(
+            "This scoring needs probabilities, and baseline_scores runs from "
+            f"{scores.min():g} to {scores.max():g}. Pass each row's chance of the "
+            "favourable outcome, or use a scoring that needs only ranks or decisions, "
+            "such as 'roc_auc'."
+        ) from error
+    if _Watched.__name__ in str(error):
+        raise ValueError(
+            f"This scoring reads the model's {error.name}, and with baseline_scores "
+            "there is no model. Use a scoring that needs only predictions, or pass "
+            "the model as baseline."
+        ) from error
+
+
+def _check_cutoff(scores: NDArray[Any], share: Any, cohort: Cohort) -> None:
+    if len(pd.unique(scores)) <= 2:
         raise ValueError(
             "baseline_scores has at most two distinct values. If they are decisions, "
             "pass booleans that are True for the favourable one, as in "
             "baseline_scores=(decision == 1)."
         )
-    elif options.selection_rate in (None, "baseline"):
+    if share in (None, "baseline"):
         raise ValueError(
             "baseline_scores holds scores, which need a cut-off. Set selection_rate to "
             "the share that you select, as a number, or pass the decisions as booleans."
         )
-    _check_direction(scores, cohort)
-    return scores
+    nearest = cohort.share(scores >= find_cutoff(scores, share, cohort.weights))
+    if abs(nearest - share) > _TIES_ALLOWED * min(share, 1 - share) + 1 / len(scores):
+        caution(
+            f"The baseline's scores have so many ties that the nearest cut-off selects "
+            f"{nearest:.1%} of the rows, while every draw selects {share:.1%}. That "
+            "alone changes the gap and the score, so the comparison is not like for "
+            f"like. Pass finer scores, or set selection_rate={nearest:.3g}."
+        )
 
 
 def _read(given: Any, n_rows: int) -> NDArray[Any]:
-    values = np.asarray(given)
+    values = as_column(given)
     if values.shape not in ((n_rows,), (n_rows, 1)):
         raise ValueError(
             f"baseline_scores has shape {values.shape} but X has {n_rows} rows. Pass "
@@ -64,7 +127,7 @@ def _read(given: Any, n_rows: int) -> NDArray[Any]:
             f"first at position {missing[0]}. Drop those rows, or give them the lowest "
             "score if that is how they are treated."
         )
-    values = column.infer_objects().to_numpy()
+    values = as_numbers(column.to_numpy())
     if values.dtype.kind not in "biuf":
         raise ValueError(
             "baseline_scores must hold numbers, higher being more favourable, or "
@@ -73,8 +136,10 @@ def _read(given: Any, n_rows: int) -> NDArray[Any]:
     return values.astype(bool if values.dtype == bool else float)
 
 
-def _check_decisions_set_a_floor(options: Options, cohort: Cohort) -> None:
-    if options.scoring is not None and ranks_by_scores(get_scorer(options.scoring)):
+def _check_decisions_set_a_floor(
+    options: Options, cohort: Cohort, needs_scores: bool
+) -> None:
+    if needs_scores:
         cause = "this scoring needs scores"
     elif cohort.has_outcome is not None:
         cause = "outcomes are known only for the rows that those decisions let through"
@@ -93,6 +158,12 @@ def _check_decisions_set_a_floor(options: Options, cohort: Cohort) -> None:
 
 def _check_direction(scores: NDArray[Any], cohort: Cohort) -> None:
     known = slice(None) if cohort.has_outcome is None else cohort.has_outcome
+    if scores.dtype == bool and scores.any() and not scores[known].any():
+        raise ValueError(
+            "baseline_scores runs the wrong way: it is True only for rows that have no "
+            "outcome, as if it marked the declined. Pass True for the favourable "
+            "decision (~ negates a column)."
+        )
     scores, truth = scores[known].astype(float), cohort.truth[known]
     if np.ptp(scores) == 0:
         return
