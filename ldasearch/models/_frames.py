@@ -37,25 +37,23 @@ def check_columns(estimator: Any, X: Any, *, reset: bool = True) -> None:
 def fitted_names(model: Any) -> list[str] | None:
     """Return the names of the columns that a model was fitted on, if it knows them."""
     for part in _front(model):
-        if isinstance(part, FrozenEstimator):
-            continue
-        is_catboost = library(part) == "catboost"
-        names = getattr(
-            part, "feature_names_" if is_catboost else "feature_names_in_", None
-        )
-        if names is None and type(part).__name__ == "Booster":
-            names = (
-                part.feature_name()
-                if library(part) == "lightgbm"
-                else part.feature_names
-            )
+        names = None if isinstance(part, FrozenEstimator) else _recorded_names(part)
         if names is not None and len(names):
+            # LightGBM and CatBoost make up names for the columns of an array.
+            stem = {"lightgbm": "Column_", "catboost": ""}.get(library(part) or "")
             names = [str(name) for name in names]
-            # The boosting libraries number the columns of an array.
-            numbers = [str(position) for position in range(len(names))]
-            is_made_up = [name.removeprefix("Column_") for name in names] == numbers
-            return None if is_made_up and library(part) else names
+            is_made_up = names == [f"{stem}{place}" for place in range(len(names))]
+            return None if is_made_up else names
     return None
+
+
+def _recorded_names(model: Any) -> Any:
+    package = library(model)
+    if package == "catboost":
+        return model.feature_names_
+    if package and type(model).__name__ == "Booster":
+        return model.feature_name() if package == "lightgbm" else model.feature_names
+    return getattr(model, "feature_names_in_", None)
 
 
 def match_columns(model: Any, X: Any, names: Sequence[Any] | None = None) -> Any:
@@ -86,7 +84,8 @@ def match_columns(model: Any, X: Any, names: Sequence[Any] | None = None) -> Any
                 "matched to the model's by name. Give each column a name of its own."
             )
         return X[picked]
-    if any(isinstance(name, str) for name in given):
+    # Where either side has only numbers for names, nothing is known to be missing.
+    if any(isinstance(name, str) for name in given) and not "".join(wanted).isdigit():
         _check_can_do_without(model, missing)
     return X
 

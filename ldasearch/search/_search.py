@@ -23,6 +23,7 @@ from sklearn.utils.validation import check_is_fitted
 from ldasearch.certificate import Certificate
 from ldasearch.disparity._attribute import Attribute
 from ldasearch.models._frames import check_columns, match_columns
+from ldasearch.models._hashing import column_names
 from ldasearch.models._reduction import adapt_reduction
 from ldasearch.models._unwrapping import unwrap
 from ldasearch.search._auditing._auditor import Auditor
@@ -413,6 +414,8 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         results = tabulate(plan, run)
         self.__dict__.pop("n_features_in_", None)
         check_columns(self, data.X)
+        # scikit-learn records no names that are numbers, but they too can be reordered.
+        self._columns = [str(name) for name in column_names(data.X) or ()] or None
         self._history: History = run.history
         self.certificate_ = c
         self.cv_results_ = results
@@ -486,7 +489,7 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
 
     def _as_in_fit(self, X: Any) -> Any:
         check_is_fitted(self)
-        names = getattr(self, "feature_names_in_", None)
+        names = getattr(self, "feature_names_in_", getattr(self, "_columns", None))
         return match_columns(self.best_estimator_, X, names)
 
     def get_metadata_routing(self) -> MetadataRouter:

@@ -25,7 +25,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, TargetEncoder
 
-from ldasearch import GapPenalizedClassifier
+from ldasearch import Attribute, GapPenalizedClassifier
 from tests.samples import Linear, Spy, applicants, make_search
 
 pytestmark = pytest.mark.filterwarnings(
@@ -73,7 +73,12 @@ def routing(request):
 
 def search_once(model, **params):
     search = make_search(
-        model, max_iter=1, min_score=0, rate_tolerance=None, error_score="raise"
+        model,
+        audit_size=0,
+        max_iter=1,
+        min_score=0,
+        rate_tolerance=None,
+        error_score="raise",
     )
     return search.fit(X, Y, sensitive_features=GROUP, **params)
 
@@ -201,10 +206,13 @@ def test_what_cannot_arrive_is_refused_before_any_fit(model, message, routing, s
     assert spy_log == []
 
 
-def test_a_penalty_that_only_some_draws_have_is_checked_too(spy_log):
+@pytest.mark.parametrize(
+    "options", [{"param_distributions": {"penalty": [0, 0.1]}}, {"n_guided": 3}]
+)
+def test_a_penalty_that_only_some_draws_have_is_checked_too(options, spy_log):
     model = GapPenalizedClassifier(make_resampling_pipeline(SMOTE(), Spy()))
     with pytest.raises(ValueError, match="SMOTE resamples"):
-        make_search(model, {"penalty": [0, 0.1]}).fit(X, Y, sensitive_features=GROUP)
+        make_search(model, **options).fit(X, Y, sensitive_features=GROUP)
     assert spy_log == []
 
 
@@ -246,3 +254,24 @@ def test_a_penalty_is_not_lost_to_an_alias():
         model = penalized(Linear().set_fit_request(sample_weight="exposure"))
         with pytest.raises(ValueError, match="asked for other weights"):
             model.fit(X, Y, GROUP, exposure=WEIGHTS)
+
+
+@pytest.mark.parametrize("wrapper", ["calibrated", "grid", "threshold"])
+def test_probabilities_of_groups_are_cut_with_the_rows(wrapper, spy_log):
+    share = np.where(GROUP == "a", 0.9, 0.2)
+    people = {"a": share, "b": 1 - share}
+    attributes = [Attribute("race", probabilities=["a", "b"], reference="a")]
+    make_search(
+        WRAPPERS[wrapper](penalized(Spy())),
+        attributes=attributes,
+        harm_tolerance=None,
+        max_iter=1,
+        min_score=0,
+        rate_tolerance=None,
+        error_score="raise",
+    ).fit(X, Y, sensitive_features=people)
+    for entry in list(spy_log):
+        rows = entry["fit"]
+        alone = GapPenalizedClassifier(Spy(), 0.1, attributes=attributes)
+        alone.fit(X[rows], Y[rows], {name: p[rows] for name, p in people.items()})
+        np.testing.assert_allclose(entry["weights"], alone.estimator_.entry_["weights"])

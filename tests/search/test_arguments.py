@@ -20,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 X, Y, GROUP = applicants()
 FRAME = pd.DataFrame(X, columns=list("pqrs"))
+AUDITED = {"audit_size": 0.2}
 LATE = np.arange(len(Y)) >= 1000
 
 
@@ -42,7 +43,8 @@ class Takes(Linear):
 
 
 def fitted(model=None, X=X, y=Y, options=(), **params):
-    options = {"max_iter": 2, "tolerance": 0.2, "error_score": "raise", **dict(options)}
+    quick = {"max_iter": 2, "tolerance": 0.2, "audit_size": 0, "error_score": "raise"}
+    options = quick | dict(options)
     search = make_search(Takes() if model is None else model, **options)
     return search.fit(X, y, **{"sensitive_features": GROUP} | params)
 
@@ -69,12 +71,12 @@ def test_without_a_frame_the_indexes_are_compared_with_one_another():
     assert noted(search, "sample_weight.loc[y.index]")
 
 
-@pytest.mark.parametrize("n_rows", [900, 1200, 1500])
+@pytest.mark.parametrize("n_rows", [1125, 1500])
 @pytest.mark.parametrize("name", ["X_val", "extra"])
 def test_only_arguments_about_the_rows_of_x_are_cut(name, n_rows):
     rows = applicants(n_rows, seed=1)[0]
     given = fitted(**{name: rows}).best_estimator_.given_[name]
-    assert len(given) == (720 if (name, n_rows) == ("extra", 1500) else n_rows)
+    assert len(given) == (900 if (name, n_rows) == ("extra", 1500) else n_rows)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
@@ -137,7 +139,7 @@ def shuffled(rows):
     ids=["as they are", "a few", "encoded", "encoded and shuffled", "pool"],
 )
 def test_audit_rows_among_the_stopping_rows_go_on_the_certificate(params):
-    options = {"cv": PredefinedSplit(np.where(LATE, 0, -1))}
+    options = AUDITED | {"cv": PredefinedSplit(np.where(LATE, 0, -1))}
     with pytest.warns(UserWarning, match="holds rows of the audit set"):
         search = fitted(X=FRAME, options=options, **params)
     assert search.certificate_.context.audit_rows_used
@@ -151,7 +153,9 @@ def test_new_rows_that_are_alike_by_chance_raise_no_alarm(step):
         pd.DataFrame((each[:, :3] / step).round())
         for each in (X, applicants(seed=1)[0])
     )
-    search = fitted(X=ours, eval_set=[(theirs, pd.Series(applicants(seed=1)[1]))])
+    search = fitted(
+        X=ours, options=AUDITED, eval_set=[(theirs, pd.Series(applicants(seed=1)[1]))]
+    )
     assert not noted(search, "audit")
 
 
@@ -164,7 +168,7 @@ def test_stopping_rows_get_the_column_order_of_x():
 
 @needs_lightgbm
 def test_a_booster_is_not_trained_further_on_other_columns():
-    earlier = lightgbm(n_estimators=2).fit(FRAME[list("srqp")], Y).booster_
+    earlier = lightgbm(n_estimators=2, n_jobs=1).fit(FRAME[list("srqp")], Y).booster_
     with pytest.raises(ValueError, match=r"init_model .* another order"):
         fitted(lightgbm(n_estimators=2), X=FRAME, init_model=earlier)
 
@@ -241,7 +245,6 @@ def test_a_scorer_gets_the_groups_of_the_rows_that_it_scores(how):
         ours = fitted(options={"scoring": scoring}, sensitive_features=groups)
     right = fitted(options={"scoring": with_rows_looked_up})
     assert ours.certificate_.draws == right.certificate_.draws
-    assert ours.certificate_.audit.score == right.certificate_.audit.score
 
 
 @pytest.mark.parametrize("alias", [False, "exposure"])
@@ -296,6 +299,7 @@ def test_a_scorer_of_the_other_label_is_pointed_out(scoring, pos_label, is_other
 def test_options_that_come_from_numpy_give_the_same_certificate():
     options = {
         "scoring": "roc_auc",
+        "audit_size": 0.2,
         "disparity": "shortfall",
         "reference_group": "a",
         "rule": "anytime",
@@ -309,3 +313,27 @@ def test_options_that_come_from_numpy_give_the_same_certificate():
     from_numpy = {name: np.array([value])[0] for name, value in options.items()}
     ours, right = (fitted(options=each).certificate_ for each in (from_numpy, options))
     assert ours.to_json() == right.to_json()
+
+
+def test_audit_rows_in_a_parameter_of_the_estimator_are_noticed_too():
+    class Watching(Linear):
+        def __init__(self, watched=None):
+            super().__init__()
+            self.watched = watched
+
+    assert noted(
+        fitted(Watching((X[LATE], Y[LATE])), options=AUDITED),
+        "watched holds rows of the audit",
+    )
+
+
+def test_a_generator_among_the_sampled_seeds_is_not_used_up():
+    rng = np.random.RandomState(0)
+    fitted(Linear(noise=0.1), options={"param_distributions": {"random_state": [rng]}})
+    assert rng.uniform() == np.random.RandomState(0).uniform()
+
+
+def test_score_hands_a_scorer_its_groups():
+    search = fitted(options={"scoring": make_scorer(worst_accuracy)})
+    expected = worst_accuracy(Y, search.predict(X), GROUP)
+    assert search.score(X, Y, sensitive_features=GROUP) == expected

@@ -56,7 +56,9 @@ def script(monkeypatch):
 
 
 def fit(search, max_iter, **params):
-    search.set_params(gamma=1e-9, max_iter=max_iter, tolerance=0.3, rate_tolerance=None)
+    search.set_params(
+        audit_size=0, gamma=1e-9, max_iter=max_iter, tolerance=0.3, rate_tolerance=None
+    )
     return search.fit(X, Y, sensitive_features=GROUP, **params)
 
 

@@ -38,7 +38,7 @@ def in_production(model):
 
 
 def boosted():
-    return lightgbm(n_estimators=10, num_leaves=6)
+    return lightgbm(n_estimators=10, num_leaves=6, n_jobs=1)
 
 
 @pytest.mark.parametrize(
@@ -53,10 +53,10 @@ def boosted():
             pd.DataFrame,
             marks=needs_lightgbm,
         ),
-        (lambda: XGBClassifier(n_estimators=5, max_depth=3), pd.DataFrame),
+        (lambda: XGBClassifier(n_estimators=5, max_depth=3, n_jobs=1), pd.DataFrame),
         (
             lambda: CatBoostClassifier(
-                iterations=9, verbose=0, allow_writing_files=False
+                iterations=9, thread_count=1, verbose=0, allow_writing_files=False
             ),
             pd.DataFrame,
         ),
@@ -169,3 +169,18 @@ def test_unwrap_gives_the_classifier_and_its_input(model, selection_rate):
     np.testing.assert_array_equal(
         classifier.predict_proba(features), search.predict_proba(X)
     )
+
+
+def test_columns_that_are_named_by_numbers_are_matched_too():
+    X, y, group = applicants()
+    search = run_draws(1, Linear(), data=(pd.DataFrame(X), y, group))
+    for frame in (pd.DataFrame(X)[[3, 2, 1, 0]], pd.DataFrame(X, columns=NAMES)):
+        np.testing.assert_array_equal(search.predict(frame), search.predict(X))
+
+
+@pytest.mark.filterwarnings("ignore:X has feature names")
+def test_a_frozen_baseline_that_knows_no_names_is_pointed_out():
+    X, y, _ = table(seed=1)
+    baseline = FrozenEstimator(LogisticRegression().fit(X.to_numpy(), y))
+    with pytest.warns(UserWarning, match="reads the columns of X by position"):
+        run_draws(1, LogisticRegression(), data=table(), baseline=baseline)

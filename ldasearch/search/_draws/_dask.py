@@ -1,6 +1,7 @@
 """Run tasks on a Dask cluster, with their data sent to each worker once."""
 
 import itertools
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -13,6 +14,8 @@ from ldasearch.search._training._failures import LostDraw
 
 # Tries are counted by the search, and each task needs a key of its own.
 _NOT_PASSED_ON = ("retries", "key", "pure")
+# A cluster with no worker at all gets at least this long to start one.
+_RESTART_SECONDS = 30
 
 
 def map_in_order(
@@ -65,6 +68,7 @@ def _share(client: Any, data: Any, options: dict[str, Any], timeout: Any) -> Any
     """Put the data on the workers that may use it, once there is one."""
     # An adaptive cluster grows for a task, and not for data.
     probe = client.submit(abs, 0, **options)
+    patience = time.monotonic() + _RESTART_SECONDS
     while not probe.done():
         try:
             wait(probe, timeout)
@@ -73,9 +77,11 @@ def _share(client: Any, data: Any, options: dict[str, Any], timeout: Any) -> Any
                 probe.key in k for k in client.processing().values()
             ):
                 continue  # It has a worker, which is busy.
+            if not client.nthreads() and time.monotonic() < patience:
+                continue
             probe.cancel()
             raise TimeoutError(
-                f"No Dask worker was able to take a draw within {timeout} seconds. See "
+                "No Dask worker was able to take a draw in time. See "
                 "that one is running, and meets any workers= and resources=, or raise "
                 "wait_for_workers_timeout in parallel_config."
             ) from None

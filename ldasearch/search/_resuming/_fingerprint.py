@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 from sklearn.frozen import FrozenEstimator
 
-from ldasearch.models._nesting import library
 from ldasearch.search._training._describe import Writer, fingerprint
 
 # The last character of a hash that has a second part.
@@ -46,7 +45,7 @@ class _Reader(Writer):
         name = type(value).__name__
         if isinstance(value, ModuleType):
             return value.__name__
-        if library(value) and "callback" in type(value).__module__:
+        if type(value).__module__ in ("lightgbm.callback", "xgboost.callback"):
             # The rest is the progress of the last fit that it watched.
             return self._call(name, (), _settings(value))
         try:
@@ -56,7 +55,8 @@ class _Reader(Writer):
             return super()._object(value)
         if isinstance(reduced, str):
             return reduced
-        _, arguments, state, *items = (*reduced, None, None, None)[:5]
+        arguments = reduced[1]
+        state, *items = (*reduced[2:], None)[:3]
         items = [list(each) for each in items if each is not None]
         is_plain = len(arguments) == 1 and arguments[0] is type(value) and not items
         if is_plain and (state is None or state is getattr(value, "__dict__", None)):

@@ -14,6 +14,7 @@ from scipy import stats
 
 from ldasearch.certificate._parts._context import AUDIT_ROWS_USED
 from ldasearch.models._hashing import column_names, uniform_by_row
+from ldasearch.models._nesting import nested
 from ldasearch.search._cautions import caution
 from ldasearch.search._dataset import Dataset, count_rows
 
@@ -23,16 +24,19 @@ _MANY_CHANGES = 40
 
 
 def check_audit_is_clean(
-    data: Dataset, audit: NDArray[np.intp], held_out: NDArray[np.intp]
+    models: Any, data: Dataset, audit: NDArray[np.intp], held_out: NDArray[np.intp]
 ) -> None:
-    """Warn of each argument of `fit` that holds some of the `audit` rows.
+    """Warn of each argument of `fit`, or parameter of `models`, that has `audit` rows.
 
     `held_out` are all the rows that no draw is trained on.
     """
     in_audit = np.zeros(len(data), dtype=bool)
     in_audit[audit] = True
-    for key, value in data.fit_params.items():
-        if key not in data.by_row and any(
+    given = [item for item in data.fit_params.items() if item[0] not in data.by_row]
+    for model in nested(models):
+        given += model.get_params(deep=False).items()
+    for key, value in given:
+        if any(
             _has_features(table, data, in_audit)
             or _has_index(table, data, in_audit)
             or _has_labels(table, data, in_audit, held_out)
@@ -53,7 +57,7 @@ def _tables(value: Any) -> Iterator[Any]:
             yield from _tables(item)
     elif hasattr(value, "get_label") and hasattr(value, "num_row"):  # A CatBoost Pool.
         yield np.asarray(value.get_label())
-    elif count_rows(value):
+    elif not hasattr(value, "get_params") and count_rows(value):
         yield value
 
 

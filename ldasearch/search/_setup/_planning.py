@@ -58,6 +58,7 @@ def _check_models(options: Options, data: Dataset, scorer: Any) -> Recipe:
             role="estimator",
             has_cutoff=share is not None,
             params=data.fit_params,
+            is_guided=bool(options.n_guided),
         )
         if any(isinstance(part, ReductionClassifier) for part in nested(model)):
             for partition in data.cohort.groups.partitions:

@@ -14,7 +14,6 @@ from ldasearch.models._cutoff import score_method
 from ldasearch.models._forwarding import (
     check_can_penalize,
     check_forwarding,
-    declines_sample_weight,
     takes_groups,
     unweighted_part,
 )
@@ -23,6 +22,7 @@ from ldasearch.models._hashing import column_names
 from ldasearch.models._nesting import last_step, nested, steps
 from ldasearch.models._penalty import GapPenalizedClassifier
 from ldasearch.models._reduction import ReductionClassifier, is_fairlearn, is_reduction
+from ldasearch.models._routes import declines_sample_weight
 from ldasearch.search._cautions import caution
 from ldasearch.search._training._describe import fingerprint
 from ldasearch.search._training._recipe import Recipe, family, sample
@@ -84,7 +84,7 @@ class _DecidesOnly(ClassifierMixin, BaseEstimator):
     classes_ = np.array([0, 1])
 
     def predict(self, X: Any) -> Any:
-        return self.classes_
+        raise NotImplementedError  # So that the metric itself never sees made-up rows.
 
 
 def ranks_by_scores(scorer: Any) -> bool:
@@ -106,6 +106,7 @@ def check_model(
     has_cutoff: bool,
     is_ranked: bool,
     params: Collection[str] = (),
+    is_guided: bool = False,
 ) -> None:
     """Refuse a model that a search cannot train, or cannot hold to its options."""
     is_frozen = isinstance(model, FrozenEstimator)
@@ -141,13 +142,16 @@ def check_model(
             f"decision_function. {remedy}, or use a model with scores."
         )
     if not is_frozen:
-        _check_training(model, f"{role} {name}", weighted, params)
+        _check_training(model, f"{role} {name}", weighted, params, is_guided)
 
 
 def _check_training(
-    model: Any, name: str, weighted: bool, params: Collection[str]
+    model: Any, name: str, weighted: bool, params: Collection[str], is_guided: bool
 ) -> None:
-    """Refuse a model in which weights or groups would be lost on the way."""
+    """Refuse a model in which weights or groups would be lost on the way.
+
+    A guide raises any penalty, even one of 0.
+    """
     weighted = weighted and not declines_sample_weight(model)
     is_adapted = isinstance(last_step(model), ReductionClassifier)
     if weighted and (cause := "a reduction" if is_adapted else unweighted_part(model)):
@@ -165,9 +169,10 @@ def _check_training(
         prefix = prefixes.get(id(part), "")
         own = [key.removeprefix(prefix) for key in params if key.startswith(prefix)]
         own = [key for key in own if key not in wanted] if id(part) in prefixes else []
-        if np.any(part.penalty):
+        if is_guided or np.any(part.penalty):
             check_can_penalize(part.estimator, own)
-        _check_training(part.estimator, name, weighted, own)
+            check_forwarding(part.estimator, ["sample_weight"], own)
+        _check_training(part.estimator, name, weighted, own, is_guided)
 
 
 def _check_kind(model: Any, role: str, name: str) -> None:

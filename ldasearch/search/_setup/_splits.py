@@ -39,7 +39,7 @@ def set_aside(
     audit, rest = _sample(pool, options.audit_size, cohort.groups.strata, data, rng)
     if options.audit_size:
         _check_size("audit set", audit, "Raise audit_size, or set it to 0")
-        check_audit_is_clean(data, audit, pool)
+        check_audit_is_clean([options.estimator, options.baseline], data, audit, pool)
     audit_set = data.take(audit) if options.audit_size else None
     if cv is not None and not is_predefined:
         return RandomSplit(data.take(rest), cv), audit_set

@@ -49,7 +49,7 @@ def _name(value: Any) -> str | None:
     return None
 
 
-class _Finder(cloudpickle.Pickler):  # type: ignore[misc]
+class _Finder(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.found: dict[str, list[Any]] = {}
@@ -61,7 +61,7 @@ class _Finder(cloudpickle.Pickler):  # type: ignore[misc]
         return copied
 
 
-class _ByName(cloudpickle.Pickler):  # type: ignore[misc]
+class _ByName(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO, names: Collection[str]) -> None:
         super().__init__(file)
         self._names = names

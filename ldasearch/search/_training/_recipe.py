@@ -65,7 +65,7 @@ class Recipe:
         rng = np.random.RandomState(derive_seed(seed, "model"))
         prepare(model, rng, keep_seeds=False)
         if chosen := {name: value for name, value in params.items() if is_seed(name)}:
-            model.set_params(**chosen)
+            model.set_params(**clone_model(chosen, safe=False))
         return adapt_reduction(model, self.pos_label, derive_seed(seed, "lots"))
 
     def baseline(self, estimator: Any, seed: int) -> Any:

@@ -15,8 +15,9 @@ from ldasearch.models._cutoff import (
     score_method,
     with_cutoff,
 )
-from ldasearch.models._forwarding import declines_sample_weight, fit_model, takes_groups
+from ldasearch.models._forwarding import fit_model, takes_groups
 from ldasearch.models._requests import is_routing, own_requests
+from ldasearch.models._routes import declines_sample_weight
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._training._column import ProductionColumn, applied
 from ldasearch.search._training._copying import own_copy
