@@ -60,6 +60,9 @@ def complete_requests(model: Any, needed: set[str], takers: list[Any]) -> None:
         is_in_chain = any(part is each for each in chain)
         request(part, "fit", WEIGHTS, is_in_chain)
         request(part, "score", WEIGHTS, is_in_chain)
+        if is_in_chain and isinstance(part, Pipeline):
+            # A tuner in scikit-learn 1.6 asks the Pipeline itself, not its last step.
+            part.set_score_request(sample_weight=True)
         if is_in_chain and is_scikit_learns(part) and getattr(part, "scoring", None):
             part.scoring = weighted_scoring(part.scoring)
         # The penalty leaves the request to its model, which may be unable to make one.
