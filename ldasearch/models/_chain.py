@@ -1,12 +1,13 @@
 """Which parts of a model learn from weights and groups, and what stands before them."""
 
+import functools
+import inspect
 from collections.abc import Iterator
 from typing import Any
 
 from sklearn.ensemble import BaggingClassifier, StackingClassifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from ldasearch.models._nesting import children, estimators_in, last_step
 
@@ -59,11 +60,9 @@ def wrapped(model: Any) -> list[Any]:
     # A tuner's grid may hold transformers too.
     inner = [each for each in found if not _is_transformer(last_step(each))]
     weighs_itself = isinstance(model, BaggingClassifier) or (
-        has_fit_parameter(model, WEIGHTS) and not is_scikit_learns(model)
+        fit_takes(model, WEIGHTS) and not is_scikit_learns(model)
     )
-    return [
-        each for each in inner if not weighs_itself or has_fit_parameter(each, WEIGHTS)
-    ]
+    return [each for each in inner if not weighs_itself or fit_takes(each, WEIGHTS)]
 
 
 def _is_transformer(step: Any) -> bool:
@@ -71,14 +70,26 @@ def _is_transformer(step: Any) -> bool:
     return not is_classifier and not isinstance(step, str | None)
 
 
+def fit_takes(model: Any, name: str) -> bool:
+    """Whether the model's ``fit`` has a parameter of this name."""
+    fit = getattr(model, "fit", None)
+    return fit is not None and name in _parameters(getattr(fit, "__func__", fit))
+
+
+@functools.lru_cache(maxsize=256)
+def _parameters(function: Any) -> frozenset[str]:
+    # Every draw asks this of every part, and reading a signature is slow.
+    return frozenset(inspect.signature(function).parameters)
+
+
 def names_groups(model: Any) -> bool:
     """Whether the model's own ``fit`` has a parameter for the groups."""
-    return bool(has_fit_parameter(model, GROUPS))
+    return fit_takes(model, GROUPS)
 
 
 def hands_on(model: Any) -> bool:
     """Whether the model's ``fit`` takes any keyword, for the models within it."""
-    return any(has_fit_parameter(model, name) for name in ("params", "fit_params"))
+    return any(fit_takes(model, name) for name in ("params", "fit_params"))
 
 
 def forwards_itself(model: Any) -> bool:

@@ -20,7 +20,6 @@ from sklearn.multiclass import (
 )
 from sklearn.pipeline import Pipeline
 from sklearn.semi_supervised import SelfTrainingClassifier
-from sklearn.utils.validation import has_fit_parameter
 
 from ldasearch.disparity._groups import Groups
 from ldasearch.models._chain import (
@@ -28,6 +27,7 @@ from ldasearch.models._chain import (
     WEIGHTS,
     chain_of,
     class_name,
+    fit_takes,
     forwards_itself,
     hands_on,
     holds,
@@ -149,10 +149,10 @@ def _may_take(model: Any, name: str) -> bool:
     if isinstance(model, Pipeline):
         step, _, rest = name.partition("__")
         return step in model.named_steps and _may_take(model.named_steps[step], rest)
-    if isinstance(model, FrozenEstimator) or has_fit_parameter(model, name):
+    if isinstance(model, FrozenEstimator) or fit_takes(model, name):
         return not isinstance(model, FrozenEstimator)
     inner = wrapped(model)
-    takes_any = hands_on(model) or has_fit_parameter(model, "kwargs")
+    takes_any = hands_on(model) or fit_takes(model, "kwargs")
     return takes_any and (not inner or any(_may_take(each, name) for each in inner))
 
 
@@ -228,7 +228,7 @@ def _passes_weights(model: Any) -> bool:
     inner = [each for each in wrapped(model) if not isinstance(each, FrozenEstimator)]
     if isinstance(model, CalibratedClassifierCV):
         # It looks at the signature, and otherwise weights the calibration alone.
-        if not all(has_fit_parameter(each, WEIGHTS) for each in inner):
+        if not all(fit_takes(each, WEIGHTS) for each in inner):
             return False
     elif not is_scikit_learns(model):
         inner = [each for each in inner if not isinstance(each, Pipeline)]
@@ -258,7 +258,7 @@ def _check_rows_are_kept(model: Any, needed: set[str]) -> None:
 
 
 def _accepts_weights(model: Any) -> bool:
-    return has_fit_parameter(model, WEIGHTS) or hands_on(model)
+    return fit_takes(model, WEIGHTS) or hands_on(model)
 
 
 def _declines(model: Any) -> bool:

@@ -35,6 +35,8 @@ def estimators_in(value: Any) -> Iterator[Any]:
 
 def children(model: Any) -> list[Any]:
     """Return the estimators among the parameters of one that is not frozen."""
+    if isinstance(model, Pipeline):  # Every draw asks, and `get_params` is slow.
+        return list(estimators_in(model.steps))
     if isinstance(model, FrozenEstimator) or not hasattr(model, "get_params"):
         return []
     return list(estimators_in(model.get_params(deep=False)))
