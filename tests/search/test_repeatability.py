@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import TargetEncoder
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from ldasearch.search._training import _seeding
 from tests.samples import Linear, applicants, run_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search is not certified")
@@ -77,3 +78,17 @@ def test_from_another_thread_draws_get_one_blas_thread_or_a_warning():
         certificate.context.warnings
     )
     assert is_told == (seen != {1})
+
+
+@pytest.mark.filterwarnings("ignore:A constant", "ignore:.*cannot be repeated")
+def test_a_baseline_that_was_saved_without_a_seed_still_goes_on(monkeypatch):
+    X, y, group = applicants(600)
+    X = (30 * X).round()
+    baseline = make_pipeline(encoding(TargetEncoder()), Linear())
+    options = {"baseline": baseline, "min_score": 0, "rate_tolerance": None}
+    with monkeypatch.context() as patch, warnings.catch_warnings(action="ignore"):
+        patch.setattr(_seeding, "_hides_its_seed", lambda part, params: False)
+        search = run_draws(1, Linear(), data=(X, y, group), warm_start=True, **options)
+    saved = search.baseline_estimator_
+    search.set_params(max_iter=2).fit(X, y, sensitive_features=group)
+    assert search.baseline_estimator_ is saved

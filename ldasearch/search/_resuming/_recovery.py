@@ -24,7 +24,7 @@ from ldasearch.search._setup._baseline import (
     measure_baseline,
 )
 from ldasearch.search._training._scoring import checksum, decide, evaluate, scores_of
-from ldasearch.search._training._seeding import one_thread
+from ldasearch.search._training._seeding import is_left_unseeded, one_thread
 
 # Of the first so many draws, so many kinds are trained again beside the incumbent.
 _MAX_SEEN, _MAX_KINDS = 200, 10
@@ -167,7 +167,12 @@ def _confirm(
     first = train_again()
     if first.decisions == expected:
         return first.model if kept is None else kept
-    if kept is None or all(train_again().is_exactly(first) for _ in range(2)):
+    if kept is None:
+        raise _refusal(name)
+    # A model from a version 1 history may have had no seed where it now gets one.
+    is_seeded_now = first.model is not None and not is_left_unseeded(first.model)
+    had_no_seed = is_seeded_now and is_left_unseeded(kept)
+    if not had_no_seed and all(train_again().is_exactly(first) for _ in range(2)):
         raise _refusal(name)
     caution(
         "The search went on from earlier draws, but its training cannot be repeated "

@@ -87,6 +87,14 @@ def prepare(model: Any, rng: np.random.RandomState, *, keep_seeds: bool) -> None
         _set(part, _seeded_otherwise(params, seed))
 
 
+def is_left_unseeded(model: Any) -> bool:
+    """Whether a model has a random part that `prepare` would have seeded otherwise."""
+    return any(
+        _hides_its_seed(part, params) and _seeded_otherwise(params, 0)
+        for part, params in parts(model, frozen=True)
+    )
+
+
 def _hides_its_seed(part: Any, params: dict[str, Any]) -> bool:
     """Whether a part is random, but has no ``random_state`` that is meant to be set."""
     if isinstance(part, TargetEncoder):
