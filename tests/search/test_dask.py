@@ -29,6 +29,8 @@ def client():
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
+        # On a busy machine it drops the copy of a worker that is between two draws.
+        client.amm.stop()
         yield client
 
 
