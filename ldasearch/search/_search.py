@@ -22,6 +22,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ldasearch.certificate import Certificate
 from ldasearch.disparity._attribute import Attribute
+from ldasearch.disparity._columns import as_column
 from ldasearch.models._frames import check_columns, match_columns
 from ldasearch.models._hashing import column_names
 from ldasearch.models._reduction import adapt_reduction
@@ -452,7 +453,9 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         if sample_weight is not None:
             params["sample_weight"] = sample_weight
         if self.missing_outcome == "measure":
-            labels = np.ravel(np.asarray(y, dtype=object))
+            labels = np.ravel(
+                as_column(y) if np.ma.is_masked(y) else np.asarray(y, dtype=object)
+            )
             known = np.flatnonzero(~pd.isna(labels))
             X, y = _safe_indexing(X, known), labels[known].astype(self.classes_.dtype)
             params = {

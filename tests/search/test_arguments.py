@@ -69,6 +69,29 @@ def test_an_index_in_another_order_is_pointed_out(name):
 def test_without_a_frame_the_indexes_are_compared_with_one_another():
     search = fitted(y=pd.Series(Y), sample_weight=pd.Series(Y + 1.0)[::-1])
     assert noted(search, "sample_weight.loc[y.index]")
+    search = fitted(
+        y=pd.Series(Y),
+        options={"selection_rate": 0.4},
+        baseline_scores=pd.Series(X[:, 0])[::-1],
+    )
+    assert noted(search, "baseline_scores.loc[y.index]")
+
+
+def test_a_masked_outcome_is_a_missing_one():
+    options = {
+        "missing_outcome": "measure",
+        "selection_rate": 0.4,
+        "scoring": "roc_auc",
+    }
+    masked, missing = (
+        np.ma.array(1 - Y * ~LATE, mask=LATE),
+        np.where(LATE, np.nan, 1 - Y),
+    )
+    ours, right = (fitted(y=y, options=options) for y in (masked, missing))
+    assert ours.certificate_.draws == right.certificate_.draws
+    assert ours.score(X, masked) == right.score(X, missing)
+    with pytest.raises(ValueError, match="500 missing labels"):
+        fitted(y=masked)
 
 
 @pytest.mark.parametrize("n_rows", [1125, 1500])
@@ -231,7 +254,7 @@ def with_rows_looked_up(model, X, y):
     return with_groups(model, X, y, GROUP[row_numbers(X)])
 
 
-@pytest.mark.parametrize("how", ["requested", "alias", "function", "dict"])
+@pytest.mark.parametrize("how", ["requested", "alias", "function", "dict", "list"])
 def test_a_scorer_gets_the_groups_of_the_rows_that_it_scores(how):
     with config_context(enable_metadata_routing=how in ("requested", "alias")):
         scoring = with_groups
@@ -241,7 +264,7 @@ def test_a_scorer_gets_the_groups_of_the_rows_that_it_scores(how):
         if how == "alias":
             scoring = make_scorer(lambda y, p, race: worst_accuracy(y, p, race))
             scoring.set_score_request(race="sensitive_features")
-        groups = {"group": GROUP} if how == "dict" else GROUP
+        groups = {"dict": {"group": GROUP}, "list": [pd.Series(GROUP)]}.get(how, GROUP)
         ours = fitted(options={"scoring": scoring}, sensitive_features=groups)
     right = fitted(options={"scoring": with_rows_looked_up})
     assert ours.certificate_.draws == right.certificate_.draws

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import column_or_1d
 
 from ldasearch.disparity._cohort import Cohort
+from ldasearch.disparity._columns import as_column
 from ldasearch.disparity._groups import encode_groups
 from ldasearch.disparity._measures import MEASURES
 from ldasearch.disparity._weights import check_weights
@@ -48,6 +49,7 @@ def check_data(
         "sensitive_features": sensitive_features,
         "groups": groups,
         "sample_weight": sample_weight,
+        "baseline_scores": baseline_scores,
     }
     y, has_outcome = _read_labels(y, count_rows(X), options.missing_outcome)
     classes = _check_classes(y)
@@ -76,7 +78,7 @@ def check_data(
     by_row = per_row(params, names, X)
     check_order(X, own | {key: params[key] for key in sorted(by_row - own.keys())})
     check_scorer_label(options.scoring, classes.tolist(), pos_label)
-    score_params = scorer_arguments(options.scoring, own) | score_params
+    score_params = scorer_arguments(options.scoring, own, X) | score_params
     return Dataset(
         X,
         y,
@@ -127,7 +129,7 @@ def _read_labels(
             "LDASearchCV requires y to be passed, but the target y is None."
         )
     # As objects, or NumPy would turn a NaN among strings into the label "nan".
-    y = np.array(y, dtype=object) if isinstance(y, list | tuple) else np.asarray(y)
+    y = np.array(y, dtype=object) if isinstance(y, list | tuple) else as_column(y)
     y = column_or_1d(y, warn=True)
     _check_length("y", y, n_rows)
     has_outcome = ~pd.isna(y)

@@ -5,11 +5,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
 from sklearn.metrics import get_scorer
 
+from ldasearch.disparity._columns import read_table
 from ldasearch.models._requests import is_routing, own_requests
 from ldasearch.search._cautions import caution
+from ldasearch.search._dataset import count_rows
 from ldasearch.search._training._scoring import is_standard
 
 _GROUPS = "sensitive_features"
@@ -21,7 +22,7 @@ _ONE_SIDED = re.compile(
 )
 
 
-def scorer_arguments(scoring: Any, ours: Mapping[str, Any]) -> dict[str, Any]:
+def scorer_arguments(scoring: Any, ours: Mapping[str, Any], X: Any) -> dict[str, Any]:
     """Return those of `ours`, the search's own arguments, that a scorer names."""
     if not callable(scoring):
         return {}
@@ -34,10 +35,10 @@ def scorer_arguments(scoring: Any, ours: Mapping[str, Any]) -> dict[str, Any]:
     if sources.get(_GROUPS) is None and _awaits_groups(scoring, requests):
         sources[_GROUPS] = _GROUPS
     return {
-        # A dict of columns could not be cut by rows.
-        name: pd.DataFrame({key: list(column) for key, column in value.items()})
-        if isinstance(value, Mapping)
-        else value
+        # A dict or a list of columns could not be cut by rows.
+        name: value
+        if count_rows(value) == count_rows(X)
+        else read_table(value, X, "X")[0]
         for name, source in sources.items()
         if source != "y" and (value := ours.get(source)) is not None
     }
