@@ -100,10 +100,10 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
     rate or the overall one, and several attributes by their widest gaps. A row whose
     group is known as probabilities is charged for each group by its chance.
 
-    With `prices`, the charge goes on rising where tanh levels off, from ``penalty / s``
-    of 1.5. A weight that would fall below 0 then becomes the other label, as in
-    Fairlearn's reductions, so that a high enough price can close any gap that the
-    features allow.
+    With `prices`, or on error rates, the charge goes on rising where tanh levels off,
+    from ``penalty / s`` of 1.5. A weight that would fall below 0 then becomes the other
+    label, as in Fairlearn's reductions, so that a high enough price can close any gap
+    that the features allow.
 
     Without `prices` the direction comes from the labels, so a gap in selection rates
     that the labels do not have is not reduced. A model that reproduces its training
@@ -218,7 +218,8 @@ class GapPenalizedClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
             else:
                 charges = default_charges(cohort, measure, cohort.truth)
             charges *= self.penalty
-            costs = reweight(cohort, charges, unlimited=self.prices is not None)
+            is_unlimited = self.prices is not None or measure.uses_truth
+            costs = reweight(cohort, charges, unlimited=is_unlimited)
             if (costs < 0).any():
                 y = classes[((labels == classes[1]) ^ (costs < 0)).astype(int)]
             sample_weight = np.abs(costs)

@@ -7,8 +7,9 @@ where that reverses its labels, and the gap jumps from too wide to reversed with
 sliver of the range that a search draws from. Charging tanh(p) gives the same costs at
 low prices, and levels off instead.
 
-Levelling off also limits how far a gap can be closed. So where prices are chosen with
-care and not drawn at random, the charge goes on rising once tanh has little left.
+Levelling off also limits how far a gap can be closed. So the charge can go on rising
+once tanh has little left: for prices that are chosen and not drawn at random, and for
+error rates, on which weights do only half as much.
 """
 
 from typing import Any

@@ -82,6 +82,21 @@ def test_the_choice_depends_on_the_seed_and_not_on_the_values():
     assert chosen(X, 0) == chosen(-X[:2], 0) != chosen(X, 1)
 
 
+@pytest.mark.parametrize(("rate", "n_blanked"), [(0, 2), (0.5, 5), (1, 8)])
+def test_columns_in_drop_are_always_blanked_and_the_rate_is_of_the_rest(
+    rate, n_blanked
+):
+    mask = RandomFeatureMask(rate, keep=[0, 1], drop=["x2", -1], random_state=0)
+    is_blank = ~mask.fit_transform(np.ones((3, 10))).any(axis=0)
+    assert is_blank[[0, 1, 2, 9]].tolist() == [False, False, True, True]
+    assert is_blank.sum() == n_blanked
+
+
+def test_one_column_is_left_beside_those_in_drop():
+    mask = RandomFeatureMask(1.0, drop=[0]).fit(np.ones((1, 3)))
+    assert len(mask.masked_features_) == 2
+
+
 def test_blanked_columns_are_named():
     X, _ = loans()
     assert list(all_but("debt", -1).fit(X).masked_features_) == ["income", "town"]
@@ -296,6 +311,10 @@ def test_columns_in_another_order_are_refused():
         ({"keep": ["wage"]}, "'wage'.*4 columns of X: income, debt, town, purpose"),
         ({"keep": [4]}, "keep holds 4"),
         ({"keep": [True, False, False, False]}, "keep holds True"),
+        ({"drop": "town"}, "drop must be a list"),
+        ({"drop": ["wage"]}, "drop holds 'wage'"),
+        ({"drop": [0, 1, 2, 3]}, "drop holds all 4 columns"),
+        ({"drop": ["town"], "keep": [2]}, r"keep and drop both hold \['town'\]"),
     ],
 )
 def test_bad_options_are_refused_with_their_cause(options, message):

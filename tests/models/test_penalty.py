@@ -27,7 +27,7 @@ from sklearn.utils import check_array
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from xgboost import XGBClassifier
 
-from ldasearch import GapPenalizedClassifier, LDASearchCV
+from ldasearch import Attribute, GapPenalizedClassifier, LDASearchCV
 from ldasearch.datasets import load_adult
 from tests.lightgbm_if_any import lightgbm, needs_lightgbm
 
@@ -337,6 +337,19 @@ def test_a_saved_model_decides_alike_and_holds_no_rows_or_groups():
         ({}, {"sample_weight": [1, 1, 1, np.nan]}, "got nan at position 3"),
         ({}, {"sample_weight": [0, 1, 1, 1]}, "zero for every row of one class"),
         ({}, {"last__sample_weight": [1] * 4}, "Pass sample_weight instead"),
+        ({"disparity": "parity"}, {}, "disparity must be None or one of"),
+        ({"pos_label": "yes"}, {}, "pos_label='yes' is not in y"),
+        ({"prices": {"a": 1}}, {"y": list("nyyy")}, "A price depends.*Set pos_label"),
+        ({"disparity": "equal_opportunity"}, {"y": list("nyyy")}, "Set pos_label"),
+        ({"prices": [1]}, {}, r"prices must map some of the groups \['a', 'b'\]"),
+        ({"prices": {"c": 1}}, {}, "prices names 'c', which is not among"),
+        ({"prices": {"a": np.nan}}, {}, "must be a finite number"),
+        ({"prices": {"a": (1, 1)}}, {}, "under disparity='equalized_odds', a pair"),
+        (
+            {"attributes": [Attribute("g", reference="a")], "prices": {"g: a": 1}},
+            {},
+            "A reference group has none",
+        ),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(options, arguments, message):

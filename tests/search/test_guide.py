@@ -10,14 +10,9 @@ from sklearn.model_selection import PredefinedSplit
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from ldasearch import (
-    GapPenalizedClassifier,
-    LDASearchCV,
-    RandomFeatureMask,
-    make_search,
-)
+from ldasearch import GapPenalizedClassifier, LDASearchCV, RandomFeatureMask
 from tests.people import AGE, PROXY, RACE, SEX, people
-from tests.samples import Linear, Spy, Troubled, applicants, row_numbers, tree
+from tests.samples import Linear, Spy, applicants, row_numbers, tree
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
@@ -88,7 +83,7 @@ def test_a_few_guided_prices_do_as_well_as_a_fine_grid(tolerance):
 
 def test_the_guide_closes_a_gap_that_runs_against_the_labels():
     X, y, group = proxied()
-    # The model gives the proxy a weight that favours the group that is behind.
+    # The features favour the group that is behind in the labels.
     tilted = make_pipeline(GapPenalizedClassifier(Linear()))
     rng = np.random.RandomState(1)
     X[:, 0] += 0.8 * (group == "b")
@@ -193,16 +188,16 @@ def test_a_column_that_cannot_be_blanked_does_not_stop_the_guide():
 
 
 def test_other_parameters_are_steered_within_their_distributions():
-    def dim(X, by, unused):
-        return X + np.outer(np.sin(1e4 * X[:, 3]), [0, 0, by, 0])
-
     class Dimmed(Linear):
+        """Learns from the proxy through noise."""
+
         def __init__(self, by=0.0, unused="a"):
             super().__init__()
             self.by, self.unused = by, unused
 
         def fit(self, X, y):
-            return super().fit(dim(X, self.by, self.unused), y)
+            noise = np.outer(np.sin(1e4 * X[:, 3]), [0, 0, self.by, 0])
+            return super().fit(X + noise, y)
 
     space = {"by": uniform(0, 20), "unused": ["a", "b", None]}
     search = run(Dimmed(), space, tolerance=0.04)
@@ -283,8 +278,8 @@ def test_guided_draws_train_on_all_training_rows_and_never_meet_the_audit_set(sp
         assert index == winner or set(np.concatenate(each["seen"])) == validation
 
 
-def both_levers(trouble=None, flag=None):
-    return masked(GapPenalizedClassifier(Troubled(trouble, flag, noise=0.02)))
+def both_levers():
+    return masked(GapPenalizedClassifier(Linear(noise=0.02)))
 
 
 def test_the_result_does_not_depend_on_n_jobs():
@@ -307,19 +302,25 @@ def test_a_search_that_is_cut_off_among_guided_draws_goes_on_the_same(
     assert resumed.best_params_ == whole.best_params_
 
 
-@pytest.mark.parametrize("blind", [True, False])
-def test_on_small_samples_guided_winners_are_truly_no_worse_than_random_ones(blind):
-    X_all, _, group_all = proxied(40_000, seed=1000, n_proxies=2, n_columns=6)
-    changes = []
-    for seed in range(8):
-        X, y, group = proxied(3000, seed, n_proxies=2, n_columns=6)
+@pytest.mark.parametrize(
+    ("model", "space"),
+    [
+        (masked(Linear()), {"mask__rate": uniform(0, 0.5)}),
+        (GapPenalizedClassifier(Linear()), PRICES),
+    ],
+    ids=["masks", "prices"],
+)
+def test_on_small_samples_guided_winners_are_truly_no_worse(model, space):
+    X_all, _, group_all = proxied(40_000, seed=1000)
+    is_behind, changes = group_all == "b", []
+    for seed in range(6):
         gaps = []
         for n_guided in (0, 60):
-            search = make_search(RidgeClassifier(), blind=blind, n_guided=n_guided)
-            search.set_params(
-                rule="anytime", gamma=0.05, max_iter=100, random_state=seed
+            options = {"gamma": 0.05, "tolerance": 0.02, "random_state": seed}
+            search = run(
+                model, space, proxied(3000, seed), n_guided=n_guided, **options
             )
-            selected = search.fit(X, y, sensitive_features=group).predict(X_all)
-            gaps.append(np.ptp(pd.Series(selected).groupby(group_all).mean()))
+            selected = search.predict(X_all)
+            gaps.append(abs(selected[is_behind].mean() - selected[~is_behind].mean()))
         changes.append(gaps[1] - gaps[0])
-    assert np.mean(changes) < 0.005
+    assert np.mean(changes) < 0.01

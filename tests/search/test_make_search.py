@@ -1,0 +1,129 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import ShuffleSplit
+from sklearn.multiclass import OutputCodeClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OrdinalEncoder
+
+from ldasearch import (
+    GapPenalizedClassifier,
+    LDASearchCV,
+    RandomFeatureMask,
+    make_search,
+)
+
+
+def loans(n=3000):
+    """A frame with text, a category and gaps, in which the town tells the group."""
+    rng = np.random.RandomState(0)
+    is_behind = rng.uniform(size=n) < 0.4
+    income = rng.normal(size=n)
+    y = 2.5 * income - 2 * is_behind + rng.logistic(size=n) > 0
+    town = np.where(is_behind ^ (rng.uniform(size=n) < 0.1), "Hope", "Alma")
+    X = pd.DataFrame(
+        {
+            "income": np.where(rng.uniform(size=n) < 0.05, np.nan, income),
+            "town": pd.Series(town).mask(rng.uniform(size=n) < 0.05),
+            "purpose": pd.Categorical(rng.choice(["car", "roof", None], n)),
+        }
+    )
+    return X, y, np.where(is_behind, "b", "a")
+
+
+@pytest.mark.parametrize("blind", [True, False])
+def test_it_finds_and_certifies_a_better_model_on_a_frame_as_it_comes(blind):
+    X, y, group = loans()
+    codes = OrdinalEncoder(handle_unknown="use_encoded_value", unknown_value=-1)
+    model = make_pipeline(
+        make_column_transformer((codes, ["town", "purpose"]), remainder="passthrough"),
+        HistGradientBoostingClassifier(max_iter=3, learning_rate=0.7, max_bins=16),
+    )
+    search = make_search(model, blind=blind, gamma=0.3, tolerance=0.06, random_state=0)
+    certificate = clone(search).fit(X, y, sensitive_features=group).certificate_
+    assert type(search) is LDASearchCV
+    assert (certificate.certified, certificate.rule) == (True, "audited")
+    assert certificate.procedure.trained_on_groups is not blind
+    assert certificate.disparity < certificate.criteria.baseline_disparity / 2
+    assert ("town" in certificate.winner.masked_features) is blind
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, ("audited", 60, "baseline")),
+        (
+            {"rule": "targeted", "n_guided": 3, "selection_rate": 0.4},
+            ("targeted", 3, 0.4),
+        ),
+        ({"max_iter": 10}, ("audited", 60, "baseline")),
+        ({"audit_size": 0}, ("anytime", 60, "baseline")),
+        ({"disparity": max}, ("anytime", 60, "baseline")),
+        ({"cv": ShuffleSplit()}, ("audited", 0, "baseline")),
+    ],
+)
+def test_recommended_settings_give_way_to_options(options, expected):
+    search = make_search(LogisticRegression(), blind=True, **options)
+    assert (search.rule, search.n_guided, search.selection_rate) == expected
+
+
+def test_a_model_without_scores_has_its_share_free():
+    model = OutputCodeClassifier(LogisticRegression())
+    assert make_search(model, blind=True).selection_rate is None
+
+
+@pytest.mark.parametrize(
+    ("blind", "given", "names"),
+    [
+        (True, {"C": [1, 2]}, {"mask__rate", "model__C"}),
+        (True, {"model__C": [1], "mask__rate": [0.1]}, {"mask__rate", "model__C"}),
+        (False, {"C": [1, 2]}, {"penalty", "estimator__C"}),
+        (False, {"penalty": [0.1]}, {"penalty"}),
+        (False, {"penalty": ["l2", None]}, {"penalty", "estimator__penalty"}),
+    ],
+)
+def test_distributions_may_name_the_models_own_parameters(blind, given, names):
+    for each in (given, [given]):
+        search = make_search(
+            LogisticRegression(), blind=blind, param_distributions=each
+        )
+        spaces = search.param_distributions
+        assert set(spaces[0] if isinstance(each, list) else spaces) == names
+
+
+def test_a_mask_or_a_penalty_of_the_users_own_is_not_wrapped_again():
+    masked = make_pipeline(RandomFeatureMask(keep=[0]), LogisticRegression())
+    search = make_search(masked, blind=True)
+    assert search.estimator is masked
+    assert list(search.param_distributions) == ["randomfeaturemask__rate"]
+    penalized = GapPenalizedClassifier(LogisticRegression())
+    assert make_search(penalized, blind=False).estimator is penalized
+
+
+def test_random_draws_price_error_rates_when_those_are_the_measure():
+    options = {"disparity": "equal_opportunity", "pos_label": "repaid"}
+    search = make_search(LogisticRegression(), blind=False, **options)
+    assert search.estimator.get_params().items() >= options.items()
+
+
+@pytest.mark.parametrize(
+    ("estimator", "options", "message"),
+    [
+        (LogisticRegression(), {}, "required keyword-only argument: 'blind'"),
+        (LogisticRegression(), {"blind": "no"}, "blind must be True"),
+        (LogisticRegression, {"blind": True}, "must be an instance"),
+        (LogisticRegression(), {"blind": True, "gama": 0.1}, "'gama'"),
+        (
+            GapPenalizedClassifier(LogisticRegression()),
+            {"blind": True},
+            "takes sensitive",
+        ),
+    ],
+)
+def test_bad_calls_are_refused(estimator, options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        make_search(estimator, **options)
