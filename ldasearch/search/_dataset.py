@@ -94,6 +94,7 @@ def _take(X: Any, rows: NDArray[np.intp]) -> Any:
 
 def count_rows(value: Any) -> int | None:
     """Return the number of rows of a value, if it has any."""
-    if shape := getattr(value, "shape", None):
+    # A class such as np.float64, which is a common parameter, has a `shape` too.
+    if not isinstance(value, type) and (shape := getattr(value, "shape", None)):
         return int(shape[0])
     return len(value) if isinstance(value, list | tuple) else None
