@@ -3,10 +3,13 @@ import io
 import json
 import shlex
 from dataclasses import dataclass
+from unittest import mock
 
 import pytest
 
 from ldasearch.cli import main
+from ldasearch.report import _page
+from ldasearch.report._figures import Images
 from tests.cli.applications import applications, as_csv
 
 # A search of a few draws on `applications`.
@@ -27,15 +30,22 @@ class Ran:
         return json.loads(self.out)
 
 
-def run(*words):
+def run(*words, plots=False):
+    """Run a command. A report's plots take half of a small search, so few have them."""
     out, err = io.StringIO(), io.StringIO()
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+    draw = _page.draw_images if plots else lambda _: Images("", "", None)
+    with (
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        mock.patch.object(_page, "draw_images", draw),
+    ):
         code = main([str(word) for word in words])
     return Ran(code, out.getvalue(), err.getvalue())
 
 
-def search(data, folder, options=""):
-    return run("search", data, *QUICK, "--out", folder, *shlex.split(options))
+def search(data, folder, options="", plots=False):
+    words = *QUICK, "--out", folder, *shlex.split(options)
+    return run("search", data, *words, plots=plots)
 
 
 def save(frame, path):
@@ -60,6 +70,6 @@ def data(tmp_path_factory):
 def folder(data, tmp_path_factory):
     """A certified search. Tests that change it work on a copy."""
     folder = tmp_path_factory.mktemp("search")
-    ran = search(data, folder)
+    ran = search(data, folder, plots=True)
     assert ran.code == 0, ran.err
     return folder

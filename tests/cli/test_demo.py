@@ -3,7 +3,7 @@ from tests.cli.conftest import run
 
 def test_the_demo_halves_the_gap_and_can_be_run_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    ran = run("demo", "--jobs", 1, "--json")
+    ran = run("demo", "--jobs", 1, "--json", plots=True)
     assert (ran.code, ran.json["certified"]) == (0, True)
     audit = ran.json["audit"]
     assert audit["disparity"] < 0.6 * audit["baseline"]["disparity"]

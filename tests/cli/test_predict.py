@@ -92,7 +92,7 @@ def test_no_decimal_mark_is_guessed_against_that_of_the_search(tmp_path):
         lambda income: f"{income:,.0f}".replace(",", "."), na_action="ignore"
     )
     data, out = save(frame, tmp_path / "a.csv"), tmp_path / "out"
-    search(data, out, "--decimal comma")
+    search(data, out, "--decimal comma --max-iter 1 --tolerance 1")
     ran = run("predict", out, data)
     assert (ran.code, ran.out) == (2, "")
     assert "or --decimal comma" in ran.err

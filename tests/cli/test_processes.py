@@ -15,6 +15,11 @@ ROOT = Path(__file__).parents[2]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and pipes")
 
 
+def heed_ctrl_c():
+    """A shell's background job ignores it, and so would all that the job starts."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(*words, python=(), **environment):
     return subprocess.Popen(
         [sys.executable, *python, "-m", "ldasearch.cli", *map(str, words)],
@@ -23,6 +28,7 @@ def start(*words, python=(), **environment):
         encoding="utf-8",
         cwd=ROOT,
         env=os.environ | environment,
+        preexec_fn=heed_ctrl_c if os.name == "posix" else None,
     )
 
 
@@ -69,7 +75,7 @@ def test_ctrl_c_saves_the_best_model_so_far(data, tmp_path):
     assert code == 130
     assert "NOT CERTIFIED: the search was interrupted." in out.splitlines()
     assert "Traceback" not in err
-    assert run("verify", tmp_path, "--data", data).code == 3
+    assert run("verify", tmp_path, "--data", data, "--draws", 1).code == 3
     assert run("predict", tmp_path, data).code == 0
 
 

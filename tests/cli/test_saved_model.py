@@ -211,7 +211,7 @@ def test_the_requirements_pin_the_versions_of_the_search(folder):
 
 def test_a_users_own_requirements_are_left_alone(folder, data, tmp_path):
     (tmp_path / "requirements.txt").write_text("flask\n")
-    assert search(data, tmp_path).code == 0
+    assert search(data, tmp_path, "--max-iter 2").code == 3
     assert (tmp_path / "requirements.txt").read_text() == "flask\n"
     ours = (tmp_path / "ldasearch-requirements.txt").read_text()
     assert ours == (folder / "requirements.txt").read_text()

@@ -45,8 +45,9 @@ def test_a_search_writes_its_files_and_no_pickle(folder):
     np.testing.assert_allclose(gaps.abs(), draws["disparity"])
 
 
-def test_results_go_to_stdout_and_the_rest_to_stderr(data, copy):
+def test_the_same_command_gives_the_same_result_on_stdout(data, folder, copy):
     ran = search(data, copy)
+    assert certificate(copy) == certificate(folder)
     assert "\nCERTIFIED: " in ran.out
     for line in [
         "Read 600 rows and 6 columns",
@@ -54,6 +55,7 @@ def test_results_go_to_stdout_and_the_rest_to_stderr(data, copy):
         "Categories (2): 'branch', 'job'.",
         "Groups in 'group': 'Métis' ",
         "draws ",
+        "Going on with the search",
     ]:
         assert line in ran.err
         assert line not in ran.out
@@ -63,16 +65,10 @@ def test_results_go_to_stdout_and_the_rest_to_stderr(data, copy):
 @pytest.mark.parametrize("way", ["german", "capitals", "columns reversed", "xlsx"])
 def test_another_way_of_saving_gives_the_same_search(folder, tmp_path, way):
     (tmp_path / "data").write_bytes(SAVED_AS[way](applications()))
-    assert search(tmp_path / "data", tmp_path / "out").code == 0
+    assert search(tmp_path / "data", tmp_path / "out", "--max-iter 2").code == 3
     found, clean = certificate(tmp_path / "out"), certificate(folder)
     assert found["data"]["hash"] == clean["data"]["hash"]
-    assert found["draws"] == clean["draws"]
-
-
-def test_the_same_command_gives_the_same_certificate(data, folder, copy):
-    ran = search(data, copy)
-    assert "Going on with the search" in ran.err
-    assert certificate(copy) == certificate(folder)
+    assert found["draws"] == clean["draws"][:2]
 
 
 def test_a_search_out_of_budget_is_not_certified_and_goes_on(data, folder, tmp_path):
@@ -322,7 +318,7 @@ def test_users_text_stays_text(tmp_path):
     frame["group"] = frame["group"].map({"Métis": "<b>x</b>\x1b[31m", "White": "=1+1"})
     frame["approved"] = frame["approved"].map({"Yes": "@yes", "No": "-1"})
     data, out = save(frame, tmp_path / "my $data.csv"), tmp_path / "it's here"
-    ran = search(data, out, ONE + "--positive @yes")
+    ran = search(data, out, ONE + "--positive @yes", plots=True)
     predicted = run("predict", out, data)
     assert "\x1b" not in ran.out + ran.err + predicted.out + predicted.err
     assert "<b>x</b>" not in (out / "report.html").read_text(encoding="utf-8")

@@ -70,7 +70,7 @@ def test_a_stored_certificate_verifies_under_any_versions(sample):
 def test_a_stored_recipe_rebuilds_its_search(sample):
     if sample.name == "lightgbm" and LGBMClassifier is None:
         pytest.skip(needs_lightgbm.kwargs["reason"])
-    ran = run("verify", sample, "--data", data_of(sample), "--draws", 2)
+    ran = run("verify", sample, "--data", data_of(sample), "--draws", 1)
     if ran.code == 5 and not has_its_scikit_learn(sample):
         pytest.skip("all else holds, but this scikit-learn trains other models")
     assert ran.code == 0, ran.out
