@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from ldasearch import Certificate
 from ldasearch.certificate._counting import DrawCounter
 from ldasearch.certificate._protocol import count_families, draw_seed
 from ldasearch.cli._commands import _verify
+from ldasearch.cli._storage._card import card_bytes, read_card
 from tests.cli.applications import SAVED_AS, applications
 from tests.cli.conftest import certificate, run, save, search
 
@@ -55,6 +57,7 @@ def test_it_verifies_against_the_data_however_saved(folder, tmp_path, way):
     (tmp_path / "data").write_bytes(SAVED_AS[way](frame))
     found = run("verify", folder, "--data", tmp_path / "data", "--draws", 0, "--json")
     assert (found.code, found.json["verified"], found.json["with_data"]) == (0, 1, 1)
+    assert not found.json["same_file"]
 
 
 @pytest.mark.parametrize(
@@ -269,3 +272,40 @@ def test_a_certificate_saved_again_by_a_windows_editor_verifies(folder, tmp_path
     for encoding in ("utf-8-sig", "utf-16"):
         (tmp_path / "certificate.json").write_bytes(text.encode(encoding))
         assert run("verify", tmp_path).code == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "fault"),
+    [
+        ({"cutoff": 3.0}, "it decides otherwise for"),
+        ({"labels": ("Yes", "No")}, "does not describe the model of this search"),
+        ({"arrays_sha256": "0"}, "the folder's model cannot be used"),
+    ],
+)
+def test_a_folder_must_hold_the_chosen_model(folder, data, tmp_path, changes, fault):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (copy / "model.json").write_bytes(card_bytes(replace(read_card(copy), **changes)))
+    ran = run("verify", copy, "--data", data, "--draws", 0)
+    assert (ran.code, fault in ran.out) == (4, True)
+
+
+def test_the_very_file_is_read_as_it_was_and_shows_what_was_hushed_up(tmp_path):
+    frame = (
+        applications().rename(columns={"job": "работа"}).replace("é", "e", regex=True)
+    )
+    frame["paid"] = np.where(frame["approved"] == "Yes", "all", "none of it")
+    data, out = tmp_path / "a.csv", tmp_path / "out"
+    frame.to_csv(data, index=False, header=False, encoding="cp1251")
+    options = f"--encoding cp1251 --names '{','.join(frame)}' --where branch!=150"
+    search(data, out, f"{options} --max-iter 1 --tolerance 1")
+    assert run("verify", out, "--data", data, "--json").json["faults"] == []
+
+    fields = certificate(out)
+    assert "'paid' may give the target away" in fields["context"]["warnings"].pop(0)
+    fields["context"]["rows_left_out"] = {}
+    fields["context"]["group_definitions"]["White"] = "group=Any"
+    (out / "certificate.json").write_text(json.dumps(fields))
+    ran = run("verify", out, "--data", data)
+    assert ran.code == 4
+    for fault in ("rows left out are", "definitions are", "warning that 'paid' may"):
+        assert fault in ran.out

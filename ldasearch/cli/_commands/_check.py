@@ -36,6 +36,8 @@ class Check:
     n_replayed: int = 0
     share_caught: float | None = None
     scope: str = ""
+    # Whether the data is the very file on the certificate, and not just its rows.
+    is_same_file: bool = False
 
     @property
     def other_versions(self) -> list[Library]:

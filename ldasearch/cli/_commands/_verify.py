@@ -61,6 +61,7 @@ def _as_json(check: Check, certificate: Certificate, with_data: bool) -> dict[st
         "verified": not faults,
         "checkable": bool(check.faults) or not check.doubts,
         "with_data": with_data,
+        "same_file": check.is_same_file,
         "faults": faults,
         "other_versions": {each.name: each.used for each in check.other_versions},
         "n_replayed": check.n_replayed,

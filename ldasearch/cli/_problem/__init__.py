@@ -1,7 +1,8 @@
 """From a table and a study to what `LDASearchCV` is given."""
 
+from ldasearch.cli._problem._blanks import read_blanks
 from ldasearch.cli._problem._comparisons import SideBySide
-from ldasearch.cli._problem._context import with_context
+from ldasearch.cli._problem._context import context_faults, with_context
 from ldasearch.cli._problem._decisions import Decisions, Selection, read_decisions
 from ldasearch.cli._problem._features import Feature, encode_new_rows
 from ldasearch.cli._problem._groups import Grouping
@@ -27,9 +28,11 @@ __all__ = [
     "as_searched",
     "as_spelt",
     "build_search",
+    "context_faults",
     "encode_new_rows",
     "hmda_layout",
     "part_of",
+    "read_blanks",
     "read_decisions",
     "recipe_problem",
     "review",

@@ -35,6 +35,19 @@ class Feature:
     # Whether `categories` has only a hash of each key, which may be someone's name.
     hashed: bool = False
 
+    def reads_like(self, other: "Feature") -> bool:
+        """Whether both have the same kind, categories and marks for a missing value."""
+        ours, theirs = (
+            (
+                each.kind,
+                each.missing,
+                each.not_missing,
+                each.categories if each.hashed else tuple(map(_hash, each.categories)),
+            )
+            for each in (self, other)
+        )
+        return ours == theirs
+
 
 @dataclass(frozen=True)
 class Unseen:

@@ -6,7 +6,7 @@ in it is imported or evaluated. It holds no path and no row.
 Version 2 added the fields that have a default, which is what version 1 did.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self, TypeVar
 
 from ldasearch._storing import Format
@@ -108,6 +108,8 @@ class Recipe:
     spellings: Texts = ()
     # Whether workbooks and Parquet were read by their bare values, as in version 1.
     as_released: bool = False
+    # The options with which that very file was read, such as its sheet.
+    reading: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> str:
         return FORMAT.write(self)

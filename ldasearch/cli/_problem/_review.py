@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ldasearch.cli._description import Study, Texts
+from ldasearch.cli._description import SOURCE, Study, Texts
 from ldasearch.cli._doubts._doubt import Doubt, UnsettledError
 from ldasearch.cli._problem._cases import Cases, read_cases
 from ldasearch.cli._problem._group_doubts import doubt_groups
@@ -29,6 +29,7 @@ class Review:
     def recipe(self) -> Recipe:
         problem = self.problem
         names = problem.side_by_side.spellings() if problem.side_by_side else {}
+        source = problem.cases.table.origin.source
         return Recipe(
             problem.cases.rows,
             self.choice.kinds,
@@ -36,6 +37,7 @@ class Review:
             problem.digest(),
             tuple(names.values()),
             problem.as_released,
+            {key: said for key in SOURCE if (said := getattr(source, key)) is not None},
         )
 
 
@@ -49,6 +51,18 @@ def review(table: Table, study: Study, *, as_released: bool = False) -> Review:
     suspects = suspect_features(problem, {column.key for column in stated})
     doubts += [*choice.doubts, *suspect_people(cases), *suspects]
     return Review(problem, choice, _settings(study, cases, choice), doubts)
+
+
+def standing_doubts(problem: Problem) -> list[Doubt]:
+    """The doubts that a search on this problem warns of, whatever types it is given."""
+    cases, rows = problem.cases, problem.cases.rows
+    unsettled = list(suspect_features(problem, ()))
+    doubts = [d for d in suspect_features(problem, [*problem.X]) if d in unsettled]
+    if not rows.positive:
+        doubts += doubt_outcome(cases.table[rows.target], cases.outcome)
+    for grouping in cases.groupings:
+        doubts += doubt_groups(cases.table, grouping, fewest=1)
+    return [*doubts, *suspect_people(cases)]
 
 
 def validation_share(cases: Cases, study: Study) -> float:

@@ -11,10 +11,11 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from ldasearch._storing import Format
-from ldasearch.cli._problem import Feature
+from ldasearch.certificate import Certificate
+from ldasearch.cli._problem import Feature, Problem
 from ldasearch.cli._storage._arrays import Floats
 from ldasearch.cli._storage._folder import CARD
-from ldasearch.cli._tables import name_key
+from ldasearch.cli._tables import label_key, name_key
 from ldasearch.cli._wording import InputError, quoted
 
 REMEDY = "Copy the folder again, or run the search's command again to rewrite it."
@@ -46,6 +47,16 @@ class Card:
     @property
     def probe_rows(self) -> Floats:
         return np.array(self.probes, dtype=float).reshape(-1, len(self.features))
+
+    def is_for(self, certificate: Certificate, problem: Problem) -> bool:
+        """Whether this reads a table, and words its decisions, as that search did."""
+        stated = self.certified, self.data_hash, [*map(label_key, self.labels)]
+        labels = [*map(label_key, problem.outcome.labels)]
+        return (
+            stated == (certificate.certified, certificate.data.hash, labels)
+            and [name_key(feature.name) for feature in self.features] == [*problem.X]
+            and all(map(Feature.reads_like, self.features, problem.features))
+        )
 
     def check_probe_scores(self, scores: Floats) -> None:
         if not np.allclose(scores, self.probe_scores, rtol=1e-7, atol=1e-9):

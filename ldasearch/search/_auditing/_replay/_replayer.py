@@ -91,7 +91,8 @@ def replay(
             *replayer.check_search(needed),
         )
     replayed = tuple(sorted(replayer.outcomes))
-    return Replay(tuple(dict.fromkeys(found)), replayed, n_stated, size, len(others))
+    differences = tuple(dict.fromkeys(found))
+    return Replay(differences, replayed, n_stated, size, len(others), replayer.model)
 
 
 def _refusal(data: Dataset, c: Certificate) -> Difference | None:
@@ -120,6 +121,8 @@ class _Replayer:
     ----------
     outcomes : dict
         By index, the outcome of each draw that has been trained.
+    model : estimator or None
+        The winner, once every draw has been counted.
     """
 
     def __init__(
@@ -127,6 +130,7 @@ class _Replayer:
     ) -> None:
         self._options, self._data, self._stated, self._bar = options, data, stated, bar
         self.outcomes: dict[int, Outcome] = {}
+        self.model: Any = None
         # The cautions are noted for comparison; the checker has no use for them.
         with warnings.catch_warnings(action="ignore"):
             self._plan, self._audit_rows = make_plan(options, data, stated.seed)
@@ -176,7 +180,7 @@ class _Replayer:
                         # It is not accepted now, so there is no model to go on with.
                         return
                 run.count(self._as_stated(index, result), auditor.look)
-        run.stop_reason = stated.stop_reason
+        run.stop_reason, self.model = stated.stop_reason, run.incumbent
         yield from compare_conclusion(stated, self._certify(run, auditor))
 
     def _results(self, run: Run, needed: set[int]) -> Generator[Result, None, None]:

@@ -1,7 +1,8 @@
 """What a replay found, and how much it could have missed."""
 
 import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from scipy import stats
 
@@ -50,6 +51,9 @@ class Replay:
     n_sampled, n_candidates : int
         How many draws were picked at random, and from how many: all but those that
         are always trained.
+    model : estimator or None
+        The chosen model, trained again, to compare with the one in use. None if the
+        replay ended before that.
     """
 
     differences: tuple[Difference, ...]
@@ -57,6 +61,7 @@ class Replay:
     n_draws: int
     n_sampled: int
     n_candidates: int
+    model: Any = field(default=None, compare=False, repr=False)
 
     @property
     def complete(self) -> bool:
