@@ -342,3 +342,43 @@ def test_all_features_may_be_categories(tmp_path):
     options = "--features", "job,branch", "--max-iter", 1
     _, found = searched(written(tmp_path, QUICK), *FEW, *options, "--n-guided", 0)
     assert found.context.features == ("branch", "job")
+
+
+@pytest.mark.parametrize("words", [(0, 1), ("N", "Y"), ("Approved", "Declined")])
+def test_decisions_run_the_right_way_where_only_the_selected_have_outcomes(
+    tmp_path, words
+):
+    frame = applications()
+    is_declined = frame["debt ratio"] > 0.4
+    frame["result"] = np.where(is_declined, words[1], words[0])
+    frame.loc[is_declined, "approved"] = None
+    options = "--target approved --sensitive group --baseline-scores result"
+    study, stated = init(frame, tmp_path, options)
+    assert stated["missing_outcome"] == "measure"
+    assert "Set min_score" in study.read_text("utf-8").replace("\n#", "")
+    found = run("measure", "--study", study, "--json").json
+    assert found["n_selected"] == (~is_declined).sum()
+    words = "--missing-outcome", "drop", "--out", tmp_path / "out"
+    assert "--missing-outcome measure" in run("search", "--study", study, *words).err
+
+
+def test_what_is_known_only_of_the_selected_is_no_feature(tmp_path):
+    frame = applications().assign(score=np.random.default_rng(0).random(600))
+    is_declined = frame["score"] < 0.3
+    frame["result"] = np.where(is_declined, "D", "A")
+    frame["rate"] = frame["debt ratio"].mask(is_declined)
+    frame.loc[is_declined, "approved"] = None
+    options = "--target approved --sensitive group"
+    columns = init(frame, tmp_path, options)[1]["columns"]
+    assert [name for name in columns if columns[name] == "drop"] == ["result", "rate"]
+    _, stated = init(frame, tmp_path, f"{options} --baseline-scores income --overwrite")
+    assert stated["selection_rate"] == pytest.approx(1 - is_declined.mean(), abs=0.02)
+
+
+def test_a_trial_says_what_the_study_leaves_open(tmp_path):
+    listed = '[columns]\napproved = "target"\nincome = "number"\njob = "drop"'
+    study = written(tmp_path, QUICK + listed, applications().drop(columns="branch"))
+    ran, _ = searched(study, *FEW, "--max-iter", 1)
+    assert ran.err.count("though the study does not list it") == 1
+    assert "'debt ratio' is a feature, though" in ran.err
+    assert "Every draw was guided" in ran.err

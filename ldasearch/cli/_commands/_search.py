@@ -26,7 +26,6 @@ from ldasearch.cli._problem import (
 )
 from ldasearch.cli._rewording import refusals_as_input_errors, summary
 from ldasearch.cli._storage._folder import (
-    CERTIFICATE,
     CHECKPOINT,
     REPORT,
     STUDY,
@@ -80,6 +79,12 @@ def run(args: Namespace) -> Exit:
         show_json(verdict(certificate) | {"folder": args.out})
     else:
         show(summary(certificate))
+    if certificate.n_guided == len(certificate.draws):
+        tell(
+            f"Every draw was guided, as up to {study.n_guided:,} are at the start, and "
+            "only random ones can certify a search. To reach those, run the command "
+            "again with a larger budget, or start afresh with a lower --n-guided."
+        )
     tell(f"Report: {folder / REPORT}")
     tell(f"To check it: {_verify_command(study, folder)}")
     if is_interrupted:
@@ -157,5 +162,5 @@ def _verify_command(study: Study, folder: Path) -> str:
         for key in ("data", *SOURCE)
         if (value := getattr(study, key)) is not None
     ]
-    path = as_argument(folder / CERTIFICATE)
+    path = as_argument(folder)
     return " ".join([command("ldasearch", "verify", path), *reading])

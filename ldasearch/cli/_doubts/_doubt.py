@@ -20,7 +20,8 @@ class Doubt:
     column: str
     finding: str
     advice: str
-    # Keys of a study and their values; none if it may as well stay as it is.
+    # Keys of a study and their values; none if it may as well stay as it is. A value
+    # of None is for the user to fill in.
     answer: Mapping[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
@@ -32,6 +33,7 @@ class Doubt:
             flag(key) if value is True else option(flag(key), str(value))
             for key, values in self.answer.items()
             for value in (values if isinstance(values, tuple) else [values])
+            if value is not None
         ]
 
 

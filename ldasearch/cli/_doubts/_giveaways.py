@@ -31,6 +31,16 @@ def leak(
     return None
 
 
+def shows_who_has_an_outcome(
+    cells: Cells, is_binned: bool, is_blank: NDArray[np.bool_], y: NDArray[np.int_]
+) -> bool:
+    """Whether a feature is the decision, or is filled in only for those selected."""
+    has_outcome = (y >= 0).astype(np.intp)
+    # A lender may well cut an honest score at some point, so bins do not count.
+    signs = [is_blank.astype(np.intp), *[cells] * (not is_binned)]
+    return any(_predicts(_tally(sign, has_outcome, 2)) for sign in signs)
+
+
 def groups_given_away(cells: Cells, groups: Cells) -> list[int]:
     """The groups whose members a feature tells from the other rows of known group."""
     is_known = groups >= 0

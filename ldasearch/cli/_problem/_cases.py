@@ -34,6 +34,12 @@ def read_cases(table: Table, rows: Rows) -> Cases:
     table, outcome = with_outcome(chosen_rows(table, rows), rows)
     lines = table.lines
     if name := rows.baseline_scores:
+        if table[name].n_labels < 2:
+            raise InputError(
+                f"{quoted(table[name].name)} does not vary in the rows used, so it is "
+                "no baseline. If only those selected have an outcome, add "
+                "--missing-outcome measure; if not, check --baseline-scores."
+            )
         table = table.keep(
             is_filled(table[name]), f"with no {quoted(table[name].name)}"
         )

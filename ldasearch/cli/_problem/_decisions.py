@@ -17,7 +17,7 @@ from ldasearch.cli._problem._groups import Grouping
 from ldasearch.cli._problem._outcome import doubt_outcome
 from ldasearch.cli._problem._recipe import Rows, part_of
 from ldasearch.cli._problem._sampling import read_weights
-from ldasearch.cli._problem._scores import read_scores
+from ldasearch.cli._problem._scores import favourable_word, read_scores
 from ldasearch.cli._tables import Table
 from ldasearch.cli._wording import InputError, quoted
 
@@ -47,9 +47,12 @@ def read_decisions(table: Table, study: Study, selection: Selection) -> Decision
     rows = part_of(replace(study, target=study.target or ""), Rows)
     table, doubts = chosen_rows(table, rows), list[Doubt]()
     decision, score = selection.decision, selection.score
-    if score and not decision and table[score].n_labels == 2:
+    if score and not decision and table[score].n_labels == 2 and table[score].words:
         # A study's production scores may be decisions, in words.
-        decision, score = (None, score) if table[score].words == [] else (score, None)
+        decision, score = score, None
+        good = favourable_word(table[decision], study.lower_is_better)
+        rows = replace(rows, positive=rows.positive or good)
+        doubts += _doubt_direction(table[decision].name, study)
     if score:
         is_scored = ~np.isnan(table[score].numbers().values)
         table = table.keep(is_scored, f"with no {quoted(table[score].name)}")

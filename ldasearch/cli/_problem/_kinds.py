@@ -63,6 +63,9 @@ def choose_features(
             choice.unused[key] = flaw
         else:
             choice.kinds[key] = kind
+            # Only a study that lists its other columns names its target among them.
+            if study.reserved and not is_wanted:
+                choice.doubts.append(_doubt_unlisted(column.name))
 
     if unreadable:
         banded = [key for key, kind in given.items() if kind == "bands"]
@@ -109,6 +112,14 @@ def _flaw(column: Column, kind: Kind, is_wanted: bool) -> str | None:
     if not labels.keys:
         return "with no values"
     return "with one value throughout" if np.ptp(labels.codes) == 0 else None
+
+
+def _doubt_unlisted(name: str) -> Doubt:
+    return Doubt(
+        name,
+        f"{quoted(name)} is a feature, though the study does not list it.",
+        'Under [columns], give its type, or "drop" to leave it out.',
+    )
 
 
 def _doubt_text(name: str, text: str, is_kept: bool) -> Doubt:

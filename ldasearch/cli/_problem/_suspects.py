@@ -7,7 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldasearch.cli._doubts._doubt import Doubt
-from ldasearch.cli._doubts._giveaways import Cells, cells_of, groups_given_away, leak
+from ldasearch.cli._doubts._giveaways import (
+    Cells,
+    cells_of,
+    groups_given_away,
+    leak,
+    shows_who_has_an_outcome,
+)
 from ldasearch.cli._doubts._vocabulary import (
     group_labels,
     names_a_code,
@@ -28,9 +34,14 @@ _PERSON_ID = re.compile(
     r"(applicant|borrower|candidate|client|cust|customer|employee|household|member|"
     r"patient|person|student|user) ?(id|key|no|nr|number)|ssn"
 )
-_WEIGHT = re.compile(r"(sampl\w+|survey|person|final) (weight|wgt|wt)|\w*wgtp?|perwt")
+_WEIGHT = re.compile(
+    r"(sampl\w+|survey|person|final|row|case|obs) (weight|wgt|wt)s?"
+    r"|\w*wgtp?|(per|hh)?wt"
+)
 # Enough to see any of these patterns, and quick however long the table is.
 _MAX_ROWS = 50_000
+# In fewer, any of them could be chance.
+_MIN_ROWS = 40
 _FEW_CODES, _MANY_CODES = 20, 250
 
 
@@ -94,6 +105,13 @@ def _reason_to_drop(
     if how := leak(cells[y >= 0], is_binned, np.isnan(values[y >= 0]), y[y >= 0]):
         return (
             f"may give the target away: {how}.",
+            "it is known only after the decision",
+        )
+    if (y < 0).sum() >= _MIN_ROWS and shows_who_has_an_outcome(
+        cells, is_binned, np.isnan(values), y
+    ):
+        return (
+            "shows which rows have an outcome, as the decision itself would.",
             "it is known only after the decision",
         )
     if finding := _protected(feature, cases.groupings, cells, rows):

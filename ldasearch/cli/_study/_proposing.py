@@ -1,8 +1,7 @@
 """The study that we would run on a table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +18,13 @@ from ldasearch.cli._problem import (
     Review,
     SideBySide,
     hmda_layout,
+    read_blanks,
     review,
     validation_share,
 )
 from ldasearch.cli._study._comparing import propose_comparisons
 from ldasearch.cli._tables import Column, Table
-from ldasearch.cli._wording import InputError, counted, listed, quoted
+from ldasearch.cli._wording import InputError, listed, quoted
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,15 @@ class Proposal:
 def propose(table: Table, given: Mapping[str, Any]) -> Proposal:
     """`given` has the user's flags, which override whatever we would choose."""
     study, layout = _first_draft(table, given)
-    study, found, doubts = answer_all(table, study, partial(_review, given=given))
+    doubts: list[Doubt] = []
+    if "missing_outcome" not in given:
+        # Settled first, since every other doubt depends on which rows there are.
+        n_notes = len(table.notes)
+        study, _, doubts = answer_all(table, study, read_blanks)
+        del table.notes[n_notes:]
+    study, found, others = answer_all(table, study, review)
     cases = found.problem.cases
+    doubts += [*others, *_doubt_floor(found, study)]
     stated = SideBySide(cases.groupings).attributes(study.reference)
     y, share = cases.outcome.codes, validation_share(cases, study)
     proposed = [
@@ -91,25 +98,18 @@ def _first_draft(table: Table, given: Mapping[str, Any]) -> tuple[Study, Layout 
     return study, layout
 
 
-def _review(table: Table, study: Study, given: Mapping[str, Any]) -> Review:
-    """Add what `search` only notes: that many rows have no outcome."""
-    found = review(table, study)
-    cases = found.problem.cases
-    name = cases.table[cases.rows.target].name
-    n_blank = dict(cases.table.left_out).get(f"with no {quoted(name)}", 0)
-    if "missing_outcome" in given or n_blank < len(cases.table) / 20:
-        return found
-    # An amount is blank where it does not apply; a decision gives no floor on all rows.
-    is_cut = cases.outcome.labels[1].startswith((">", "<")) and table[name].n_labels > 3
-    is_decided = cases.baseline is not None and cases.baseline.dtype == bool
-    doubt = Doubt(
-        name,
-        f"{quoted(name)} is missing in {counted(n_blank, 'row')}. If these applicants "
-        "were declined, a gap measured without them leaves out those most affected.",
-        "",
-        {"missing_outcome": "drop" if is_cut or is_decided else "measure"},
-    )
-    return replace(found, doubts=[*found.doubts, doubt])
+def _doubt_floor(found: Review, study: Study) -> Iterator[Doubt]:
+    """What `search` will ask for, and only the user can say."""
+    cases, name = found.problem.cases, study.baseline_scores or ""
+    if cases.baseline is None or cases.baseline.dtype != bool:
+        return
+    has_no_floor = study.scoring == "roc_auc" or (cases.outcome.codes < 0).any()
+    if has_no_floor and study.min_score is None:
+        finding = (
+            f"{quoted(name)} holds decisions, which give no score to keep up with. Set "
+            "min_score, or give the scores behind them as baseline_scores."
+        )
+        yield Doubt(name, finding, "", {"min_score": None})
 
 
 def _recommended(given: Mapping[str, Any]) -> dict[str, Any]:

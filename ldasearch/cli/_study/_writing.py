@@ -113,7 +113,7 @@ def _setting(key: str, proposal: Proposal) -> Iterator[str]:
     remark = _BLIND if key == "blind" else remark
     yield from comment(f"{text[0].upper()}{text[1:]}. {remark}")
     yield from _checks(doubts := [d for d in proposal.doubts if key in d.answer])
-    if is_set or doubts or key in _ALWAYS:
+    if value is not None and (is_set or doubts or key in _ALWAYS):
         yield entry(key, value)
     else:
         yield f"# {entry(key, _EXAMPLES.get(key, '' if value is None else value))}"
