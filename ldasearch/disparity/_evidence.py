@@ -14,6 +14,9 @@ from ldasearch.disparity._influence import Design, Floats, Rates
 from ldasearch.disparity._measures import Measure
 from ldasearch.disparity._melded import Contrast, Count
 
+# A variance this many times under that of independent rows is really 0.
+_ONLY_ROUNDING = 1e12
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -124,7 +127,10 @@ def _summarise(
     rates = Rates(design, decisions)
     values, covariance = np.nan_to_num(rates.values).clip(0, 1), rates.covariance(rates)
     size = divide(values * (1 - values), covariance.diagonal())
-    size = np.minimum(np.where(size > 0, size, design.n_units), design.n_rows)
+    # Where all units have one rate, as a lone cluster does, only rounding is left of
+    # the variance. That is no sign of precision, and depends on the order of a sum.
+    has_spread = (size > 0) & (size < _ONLY_ROUNDING * design.n_rows)
+    size = np.minimum(np.where(has_spread, size, design.n_units), design.n_rows)
 
     # Two units that disagree are imagined, so that rates which happen to have moved as
     # one do not pass for rates whose difference is known exactly.

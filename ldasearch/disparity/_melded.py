@@ -115,13 +115,16 @@ def highest_rate(count: Count, tail: float) -> float:
 
 
 # Part of an effective row counts as none. That errs on the wide side, and keeps poles
-# out of the densities.
+# out of the densities. Rounding must not make a part of a whole one.
+_ONE_ROW = 1 - 1e-9
+
+
 def _is_empty(count: Count) -> bool:
-    return count.selected < 1
+    return count.selected < _ONE_ROW
 
 
 def _is_full(count: Count) -> bool:
-    return count.total - count.selected < 1
+    return count.total - count.selected < _ONE_ROW
 
 
 @lru_cache(maxsize=4096)

@@ -156,6 +156,26 @@ def test_a_group_with_no_rows_may_have_any_rate(name, weights):
     assert np.isnan(p_value(evidence, 0, 1))
 
 
+def test_a_lone_cluster_counts_as_one_row_however_its_sums_are_rounded():
+    rng, groups = np.random.RandomState(0), np.repeat([0, 1], 9)
+    for _ in range(10):
+        decisions, weights = rng.uniform(size=18) < 0.5, rng.uniform(1, 3, 18)
+        cohort = Cohort(decisions, encode_groups(groups, groups), weights, groups)
+        assert gather(GAP, cohort, decisions).total == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize("is_rare", [True, False])
+def test_one_dissenting_row_counts_whatever_the_scale_of_the_weights(is_rare):
+    groups = np.repeat([0, 1], 49)
+    decisions = np.isin(np.arange(98), [0, *range(49, 70)]) == is_rare
+    found = []
+    for scale in (1, 0.1, 0.3, 0.7, 1 / 3, 1.1):
+        cohort = Cohort(decisions, encode_groups(groups, groups), np.full(98, scale))
+        found.append(rate_interval(gather_selection(cohort, decisions), 0, 0.05))
+    assert np.ptp(found, axis=0).max() < 1e-9
+    assert 0 < found[0][0] < found[0][1] < 1
+
+
 def test_a_limit_is_the_whole_range_where_it_cannot_be_resolved():
     assert upper_limit(GAP, Evidence.of_counts((5, 5), (900, 900)), 1e-120) == 1
     for freedom in np.linspace(0, 0.6, 61):
