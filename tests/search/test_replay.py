@@ -165,6 +165,7 @@ def test_a_guided_draw_that_the_guide_would_not_make_is_told():
         ({"random_state": 1}, "seed"),
         ({"disparity": "relative_gap"}, "objective.measure"),
         ({"subsample": 0.5}, "procedure.settings.subsample"),
+        ({"missing_outcome": "measure"}, "procedure.settings.missing_outcome"),
     ],
 )
 def test_other_settings_are_told_and_not_blamed_on_training(change, path):

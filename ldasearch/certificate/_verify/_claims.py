@@ -9,6 +9,9 @@ from typing import Any
 # Versions of SciPy agree on a quantile of Student's t to about eight digits.
 TOLERANCE = 1e-7
 
+# In place of the value of a key that only the other side has.
+_ABSENT = object()
+
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 200
 
@@ -75,10 +78,11 @@ def differences(
             {field.name: getattr(each, field.name) for field in fields(each)}
             for each in (stated, found)
         )
-    if _are(dict, stated, found) and stated.keys() == found.keys():
-        for key, value in stated.items():
+    if _are(dict, stated, found):
+        for key in stated | found:
             inner = f"{path}.{key}".removeprefix(".")
-            yield from differences(inner, value, found[key], tolerance)
+            pair = stated.get(key, _ABSENT), found.get(key, _ABSENT)
+            yield from differences(inner, *pair, tolerance)
     elif _are(tuple | list, stated, found) and len(stated) == len(found):
         for position, (ours, theirs) in enumerate(zip(stated, found, strict=True)):
             yield from differences(f"{path}[{position}]", ours, theirs, tolerance)
@@ -88,6 +92,8 @@ def differences(
 
 def shown(value: Any) -> str:
     """Write a value for a message, shortened if it is long."""
+    if value is _ABSENT:
+        return "nothing"
     return _SHORT.repr(value.item() if hasattr(value, "item") else value)
 
 
