@@ -161,6 +161,26 @@ def test_a_column_of_decisions_is_compared_without_scores():
     assert search.certificate_.verify()
 
 
+def test_weights_that_leave_the_declined_out_again_are_pointed_out():
+    options = {"missing_outcome": "measure", "y": np.where(BOOKED, Y, np.nan)}
+    options |= {"features": PEOPLE.sex, "max_iter": 1, "selection_rate": 0.6}
+    with pytest.warns(UserWarning, match="no outcome all have a weight of 0"):
+        run(fit={"sample_weight": BOOKED * 1.0}, **options)
+    counted = run(fit={"sample_weight": BOOKED + 1.0}, **options)
+    assert "weight of 0" not in str(counted.certificate_)
+
+
+def test_an_attribute_out_of_focus_whose_reference_is_small_is_only_reported():
+    race = Attribute("race", reference="asian", focus=False)
+    options = {"min_group_size": 150, "harm_tolerance": 0.5, "max_iter": 2}
+    with pytest.warns(UserWarning, match="not guarded: {'race: asian'"):
+        c = run(attributes=[race, SEX], rule="audited", **options).certificate_
+    assert [limit.name for limit in c.criteria.guard] == ["sex: F vs M"]
+    assert c.audit.table().query("attribute == 'race'").impact_ratio.notna().all()
+    assert "By 'race': nobody, as the groups are too small" in " ".join(str(c).split())
+    assert c.verify()
+
+
 def own_auc(model, X, y):
     return roc_auc_score(y, model.predict_proba(X)[:, 1])
 

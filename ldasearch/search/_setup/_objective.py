@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ldasearch.certificate._parts import Objective
 from ldasearch.certificate._parts._objective import AttributeRecord
+from ldasearch.disparity._cohort import Cohort
 from ldasearch.disparity._comparisons import Comparison, among
 from ldasearch.disparity._groups import Groups, Partition
 from ldasearch.disparity._labels import as_name
@@ -50,6 +51,7 @@ def fix_objective(
             "that have one. To count every applicant, use disparity='gap', "
             "'shortfall' or 'relative_gap'."
         )
+    _caution_of_weightless(cohort)
     reference = None if groups.attributes else measure.reference
     return measure, Objective(
         measure="custom" if custom else str(options.disparity),
@@ -61,6 +63,18 @@ def fix_objective(
         min_group_size=int(least),
         attributes=tuple(_record(groups, p) for p in groups.partitions if p.attribute),
     )
+
+
+def _caution_of_weightless(cohort: Cohort) -> None:
+    """Warn of weights that undo the counting of rows with no outcome."""
+    if cohort.has_outcome is None or cohort.weights is None:
+        return
+    if (unscored := cohort.weights[~cohort.has_outcome]).size and not unscored.any():
+        caution(
+            "The rows with no outcome all have a weight of 0, so the gap leaves them "
+            "out after all. To count every applicant, give them a weight: they are "
+            "not trained on or scored in any case."
+        )
 
 
 def _sizes(disparity: Any, splits: Splits, seed: int) -> NDArray[np.float64]:
@@ -83,7 +97,9 @@ def _measurable(
     comparisons = among(groups.comparisons, large)
     # With under two groups, a larger reference would not be enough.
     for partition in groups.partitions if len(large) > 1 else ():
-        if (code := partition.reference) is not None and code not in large:
+        is_in_loss = partition.attribute is None or partition.attribute.focus
+        code = partition.reference
+        if is_in_loss and code is not None and code not in large:
             label = groups.labels[code]
             given = f"reference_group={label!r}"
             if partition.attribute:
