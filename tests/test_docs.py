@@ -6,6 +6,7 @@ import matplotlib
 import pytest
 
 from ldasearch.cli._parser import build_parser
+from tests.lightgbm_if_any import LGBMClassifier, needs_lightgbm
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,6 +33,8 @@ def each(pages):
 @each([page for page in PAGES if blocks(page, "python")])
 @pytest.mark.filterwarnings("error::UserWarning:__main__")
 def test_the_examples_run_without_a_warning(page, tmp_path, monkeypatch):
+    if LGBMClassifier is None and "lightgbm" in "".join(blocks(page, "python")):
+        pytest.skip(needs_lightgbm.kwargs["reason"])
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}

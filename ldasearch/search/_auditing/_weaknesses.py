@@ -44,10 +44,10 @@ def weaknesses_of(
     is_guided = c.draws[c.winner.index].guided
     if is_guided and c.audit and c.audit.disparity_interval[0] > c.disparity:
         yield Weakness(
-            f"The guide overfitted the validation set: its winner measured "
+            "The guide may have overfitted the validation set: its winner measured "
             f"{c.disparity:.3f} there, and at least "
             f"{c.audit.disparity_interval[0]:.3f} in the audit. Random draws alone "
-            "may find a truly better model: lower n_guided, or bring more rows."
+            "may find a truly better model. Lower n_guided, or bring more rows."
         )
 
 
