@@ -121,7 +121,7 @@ class Study:
 
     sensitive: Annotated[
         Texts,
-        Option("COL", "the protected attribute; repeat it to compare intersections"),
+        Option("COL", "the protected attribute; several mean their intersections"),
     ] = ()
     side_by_side: Annotated[
         bool, Option(None, "measure each sensitive column by itself instead")

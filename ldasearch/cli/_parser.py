@@ -161,7 +161,10 @@ def _search(parser: argparse.ArgumentParser) -> None:
         help="folder for the results; the same command again resumes from it",
     )
     _running(parser)
-    _add(parser.add_argument_group("outcome and groups"), keys.OUTCOME + keys.GROUPS)
+    group = parser.add_argument_group("outcome and groups")
+    _add(group, keys.OUTCOME)
+    _add(group, ["sensitive"], action="extend", nargs="+")
+    _add(group, (key for key in keys.GROUPS if key != "sensitive"))
     _procedure(parser)
 
 

@@ -98,7 +98,11 @@ def test_a_feature_that_fixes_the_group(answers):
         ("SeriousDlqin2yrs", (0, 1), "0"),
         ("ChargedOff", ("No", "Yes"), "No"),
         ("two_year_recid", (False, True), "False"),
+        ("non_payment", (0, 1), "0"),
+        ("ineligible", (0, 1), "0"),
         ("no_default", (0, 1), None),
+        ("nondefault", (0, 1), None),
+        ("result", ("Non-performing", "Performing"), "Performing"),
         ("hired", (0, 1), None),
         ("result", ("bad", "good"), "good"),
         ("result", ("<=50K", ">50K"), ">50K"),
@@ -110,7 +114,7 @@ def test_which_outcome_is_favourable(answers, name, values, positive):
 
 
 def test_outcomes_are_told_from_applications_that_have_none(answers):
-    status = pick("Approved", "Denied", "Withdrawn", "Rejected, late")
+    status = pick("Approved", "Denied", "Approved, not accepted", "Rejected, late")
     found = answers({"status": status}, "--target status --sensitive group")
     assert found["status"] == {
         "positive": "Approved",
@@ -125,6 +129,7 @@ def test_outcomes_are_told_from_applications_that_have_none(answers):
         ("race", ("A", "B"), "Prefer not to say"),
         ("race", ("A", "B"), "DECLINED_TO_STATE"),
         ("race", ("A", "B"), "Not provided by mail, Internet, or telephone"),
+        ("race", ("A", "B"), "Not furnished"),
         ("race", ("1", "2"), "-9"),
         ("age", ("25-34", ">74"), "8888"),
         ("applicant_sex", ("1", "2"), "3"),
@@ -316,3 +321,21 @@ def test_the_certificate_says_what_an_examiner_asks_next(tmp_path):
     assert len(context["warnings"]) == len(lines(ran, "Warning"))
     assert "'denial_code' may give the target away" in context["warnings"][0]
     assert str(tmp_path) not in json.dumps(stated)
+
+
+def test_periods_and_fillers_are_not_amounts(answers):
+    periods = {
+        "vintage": pick(202301, 202302, 202312),
+        "cohort": pick("2023Q1", "2023Q2"),
+        "timestamp": pick(*range(1_700_000_000, 1_700_900_000, 86_400)),
+    }
+    fillers = {
+        "fico": pick(*range(500, 800, 10), 9999),
+        "balance": pick(*range(0, 9000, 300), -999),
+    }
+    capped = {"salary": pick(*range(20_000, 99_000, 2000), 99_999)}
+    assert answers(periods | fillers | capped) == {
+        **{name: {"drop": [name]} for name in periods},
+        "fico": {"missing": ["fico=9999"]},
+        "balance": {"missing": ["balance=-999"]},
+    }

@@ -130,6 +130,8 @@ def test_users_text_stays_text(tmp_path):
     ("options", "message"),
     [
         ("--sensitive group", "required: --decision or --score"),
+        ("--score score --cutoff 99 --sensitive group", "selects nobody"),
+        ("--score w --where w!=2,3 --cutoff 1 --sensitive group", "selects everybody"),
         ("--decision approved", "required: --sensitive"),
         ("--decision job --sensitive group", "Say which is favourable"),
         ("--decision approved --sensitive group --cutoff 1", "--cutoff selects by"),
@@ -145,3 +147,12 @@ def test_a_mistake_gets_its_cause_and_remedy(measure, options, message):
     ran = measure(options)
     assert (ran.code, ran.out) == (2, "")
     assert message in ran.err.partition("Error: ")[2]
+
+
+def test_many_blank_decisions_and_filler_scores_are_doubted(frame, tmp_path):
+    frame = frame.copy()
+    frame.loc[::10, "approved"], frame.loc[1::10, "score"] = None, 9999
+    words = shlex.split("--decision approved --score score --sensitive group --json")
+    blank, filler = run("measure", save(frame, tmp_path / "a"), *words).json["warnings"]
+    assert "'approved' is missing in 60 of 600 rows" in blank
+    assert "--missing score=9999" in filler

@@ -382,3 +382,28 @@ def test_a_trial_says_what_the_study_leaves_open(tmp_path):
     assert ran.err.count("though the study does not list it") == 1
     assert "'debt ratio' is a feature, though" in ran.err
     assert "Every draw was guided" in ran.err
+
+
+def test_a_column_that_marks_a_group_is_compared_with_the_others(tmp_path):
+    frame = applications()
+    is_white = frame.pop("group") == "White"
+    frame = frame.assign(is_black=1 * is_white, male=np.where(is_white, "N", "Y"))
+    _, stated = init(frame, tmp_path, "--target approved --sensitive is_black male")
+    assert [each["reference"] for each in stated["attributes"].values()] == ["0", "Y"]
+
+
+def test_percentages_are_not_cut_into_groups(tmp_path):
+    share = np.linspace(0, 100, 600).round(1)
+    data = save(applications().assign(a=share, b=100 - share), tmp_path / "a.csv")
+    words = "--target", "approved", "--sensitive", "a", "b", "--out", tmp_path / "s"
+    assert "If these are percentages" in run("init", data, *words).err
+
+
+def test_sensitive_takes_several_columns_and_the_table_may_follow(tmp_path):
+    study = written(
+        tmp_path, QUICK.replace("sensitive", "drop") + "side_by_side = true"
+    )
+    other = save(applications(500), tmp_path / "other.csv")
+    words = "--min-group-size", 5, "--sensitive", "group", "branch", other
+    _, found = searched(study, *FEW, "--harm-tolerance", "off", *words)
+    assert (found.data.n_rows, len(found.objective.attributes)) == (500, 2)

@@ -1,5 +1,6 @@
 """What the user has stated, in flags and in a study file."""
 
+import os
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,20 @@ def stated_study(args: Namespace) -> StudyFile:
     file = (
         StudyFile(DEFAULTS, b"") if args.study is None else read_study(Path(args.study))
     )
-    return StudyFile(amend(file.study, typed_flags(args)), file.content)
+    flags = _with_table_apart(typed_flags(args))
+    return StudyFile(amend(file.study, flags), file.content)
+
+
+def _with_table_apart(flags: dict[str, Any]) -> dict[str, Any]:
+    """--sensitive takes all the words after it, of which DATA may be one."""
+    words = list(flags.get("sensitive", ()))
+    files = [
+        word for word in words[1:] if os.path.exists(word) and not os.path.isdir(word)
+    ]
+    if "data" in flags or not files:
+        return flags
+    words.remove(files[-1])
+    return flags | {"data": files[-1], "sensitive": tuple(words)}
 
 
 def require(args: Namespace, is_given: dict[str, object]) -> None:

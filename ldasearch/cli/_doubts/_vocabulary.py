@@ -9,17 +9,19 @@ def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+NO_AND_YES = [["0", "1"], ["-1", "1"], ["no", "yes"], ["n", "y"], ["false", "true"]]
+
 # For each class: whole words, and stems, which count inside a longer name as well.
 _CLASSES = {
     "race or ethnicity": (
-        "race races rac white whites caucasian api aian nhpi indigenous aboriginal "
+        "race races rac eeo white whites caucasian api aian nhpi indigenous aboriginal "
         "tribal tribe native afam latin roma caste bame bipoc poc bisg bifsg",
         "racial racepct racecode black hisp latino latina latinx asian african ethnic "
         "minorit nonwhite pctwhite whiteper islander hawaiian amerind skincolo",
     ),
     "sex": (
-        "sex male males man men woman mother father wife husband maternity paternity "
-        "transgender nonbinary salutation",
+        "sex sexe sexo male males man men woman mother father wife husband maternity "
+        "paternity transgender nonbinary salutation",
         "gender female women pctmale malepct pregnan",
     ),
     "sexual orientation": ("gay queer", "lesbian sexual lgbt"),
@@ -28,7 +30,7 @@ _CLASSES = {
         "birth agepct agegroup ageband agecat agerange",
     ),
     "marital or family status": (
-        "spouse msp children kids dependents dependants childless",
+        "spouse msp children kids dependents dependants childless alimony",
         "marital married marriage divorc widow familial",
     ),
     "religion": (
@@ -36,24 +38,26 @@ _CLASSES = {
         "religio muslim islam jewish christian catholic protestant hindu buddhis",
     ),
     "national origin": (
-        "foreigner visa ancestry nativity",
+        "foreigner visa ancestry nativity interpreter arab chinese filipino indian "
+        "korean mexican vietnamese",
         "nationalit citizen immig foreignborn refugee",
     ),
     "disability": (
-        "deaf blind ssdi wheelchair dphy drem deye dear dvet",
+        "ada deaf blind ssdi wheelchair dphy drem deye dear dvet",
         "disab handicap impairment",
     ),
     "military service": ("military vet", "veteran servicemember"),
-    "public assistance": ("welfare tanf medicaid", "pubasst foodstamp"),
+    "public assistance": ("welfare tanf medicaid snap ssi", "pubasst foodstamp"),
     "genetic information": ("", "genetic"),
 }
 _PHRASES = {
-    "national origin": "native country|national origin|country of (origin|birth)|"
+    "national origin": "native country|nat(ional|l)? origin|country of (origin|birth)|"
     "foreign worker|(native|primary|preferred|first|home) language|mother tongue",
     "race or ethnicity": "skin colou?r|of colou?r|american indian",
-    "marital or family status": "(family|civil) status|single parent",
+    "marital or family status": "(family|civil|personal) status|single parent|"
+    "child support",
     "age": "years old|senior citizen|(over|under|above) (40|62|65)",
-    "public assistance": "public assistance|food stamps?",
+    "public assistance": "public assistance|food stamps?|section 8|housing voucher",
 }
 _INNOCENT = re.compile(
     r"(black|white) ?(list|box|friday|out|collar|label|book)\w*|(cloud|digital) native"
@@ -75,25 +79,41 @@ _BAD = re.compile(
     r"default|dflt|delinq|dlq|charged? ?off|writ(e|ten) ?off|fraud|denied|denial|deny"
     r"|declin|reject|refus|recid|reoffen|arrest|churn|attrit|bankrupt|foreclos|arrear"
     r"|past ?due|overdue|dpd|unpaid|dropout|terminat|adverse|unfavo|disapprov|turned "
-    r"down|\b(bad|late|loss|lost|fail\w*|risk\w*|fired|npl|npa|missed|died|death)\b"
+    r"down|evict|reposs|dismiss|suspend|expel|convict|violat|readmi|laid ?off|turnover"
+    r"|dropped out|ineligib|(un|dis)qualif|unsuccess|non ?(pay|perform|accrual)|notpaid"
+    r"|\b(bads?|late|loss|lost|fail\w*|risk\w*|fired|npl|npa|missed|died|death|quit)\b"
+    r"|\b(exited|lapsed|collections?|ever (30|60|90|120))\b|^left$"
+)
+# The applicant's own choice is no verdict on them.
+_WALKED_AWAY = re.compile(
+    r"approved .*not (accepted|taken)|offer (declined|rejected|refused)|declined offer"
+    r"|by (the )?(applicant|borrower|candidate|customer)"
 )
 _GOOD = re.compile(
     r"approv|accept|originat|grant|fund|book|repaid|\bpaid|hire|offer|select|admit"
+    r"|^(performing|retained|stayed)$"
     r"|promot|\b(good|pass\w*|current|favou?rable|success\w*|eligible|qualified)\b|^>"
 )
 _NEGATION = re.compile(r"\b(no|not|non|never|without|free)\b|\bnon?(?=default|delinq)")
 _UNKNOWN = re.compile(
     r"not (available|applicable|provided|reported|stated|specified|given|known|"
-    r"disclosed|collected|recorded|answered|asked|identified|indicated)|unknown|"
+    r"disclosed|collected|recorded|answered|asked|identified|indicated|"
+    r"ascertained|captured|coded|declared|entered|found|furnished|obtained|selected|"
+    r"self.?identified|supplied)|undefined|unassigned|unmatched|no match|suppressed|"
+    r"redacted|none given|unknown|"
     r"unavailable|un(specified|reported|disclosed|determined|identified|stated|"
     r"answered|recorded|declared)|missing|declin|refus|withh[eo]ld|free form text|"
     r"(prefer|choose|chose|rather|wish)s? not|(do|did|does)( not|n.?t) (wish|know|want|"
     r"answer|disclose|say|self|provide|respond)|no (answer|response|data|information|"
-    r"co.?applicant)|opt(ed)?.out|\bblank\b|^(unk|u|tbd|exempt|-+|_+|\?+)$"
+    r"co.?applicant)|opt(ed)?.out|\bblank\b|^(unk|u|dk|nr|xna|tbd|exempt|-+|_+|\?+)$"
 )
 _PRIVILEGED = re.compile(
     r"(non.?hispanic |nh.|p.|prob.|pr.|pct.?)?white( alone|,? \(?no[nt].?hispanic.*)?"
     r"|caucasian|male|m|man|men|under \d+|not hispanic( or latino)?"
+)
+_ABOUT_GROUPS = word_set(
+    "applicant borrower code ethnic ethnicity flag gender group ind indicator is race "
+    "sex"
 )
 _CODE_WORDS = word_set(
     "area branch cat category channel class county district group industry kind method "
@@ -154,8 +174,13 @@ def tone(name: str) -> int:
     [-1, 1, -1, 0]
     """
     text = ">" if name.startswith(">") else " ".join(words(name))
-    found = -1 if _BAD.search(text) else 1 if _GOOD.search(text) else 0
-    return -found if _NEGATION.search(text) else found
+    if _WALKED_AWAY.search(text):
+        return 0
+    bad = _BAD.search(text)
+    found = -1 if bad else 1 if _GOOD.search(text) else 0
+    # In "non payment" the negation is part of the bad event.
+    rest = text.replace(bad[0], " ") if bad else text
+    return -found if _NEGATION.search(rest) else found
 
 
 def means_unknown(key: str) -> bool:
@@ -165,6 +190,20 @@ def means_unknown(key: str) -> bool:
 
 def is_usual_reference(key: str) -> bool:
     return bool(_PRIVILEGED.fullmatch(key))
+
+
+def marks_usual_reference(name: str) -> bool | None:
+    """For a yes-or-no column named for a group, whether that is the usual reference.
+
+    >>> list(map(marks_usual_reference, ["is_white", "Female", "non_white", "sex"]))
+    [True, False, False, None]
+    """
+    found = [word for word in words(name) if word not in _ABOUT_GROUPS]
+    if is_usual_reference(" ".join(found)):
+        return True
+    meaning = protected_class(" ".join(found))
+    # For the other classes, as with "married" or "citizen", a yes may be either side.
+    return False if meaning in ("race or ethnicity", "sex", "disability") else None
 
 
 def names_a_code(name: str, *, surely: bool = False) -> bool:

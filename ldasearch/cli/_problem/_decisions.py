@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ldasearch.cli._description import Protected, Study
 from ldasearch.cli._doubts._doubt import Doubt
+from ldasearch.cli._doubts._fillers import doubt_fillers
 from ldasearch.cli._doubts._vocabulary import tone
 from ldasearch.cli._problem._attributes import AND
 from ldasearch.cli._problem._cases import chosen_rows, read_groupings, with_outcome
@@ -58,7 +59,9 @@ def read_decisions(table: Table, study: Study, selection: Selection) -> Decision
         table = table.keep(is_scored, f"with no {quoted(table[score].name)}")
     if decision:
         about = replace(rows, target=decision, missing_outcome="drop")
+        n_rows = len(table)
         table, outcome = with_outcome(table, about)
+        doubts += _doubt_blanks(table[decision].name, n_rows - len(table), n_rows)
         selected, description = outcome.codes == 1, outcome.description
         doubts += [] if rows.positive else doubt_outcome(table[decision], outcome)
 
@@ -71,7 +74,9 @@ def read_decisions(table: Table, study: Study, selection: Selection) -> Decision
         )
         if not decision:
             selected, description = _cut(name, scores, weights, study, selection.cutoff)
+            _check_cut(selected, description)
         doubts += _doubt_direction(name, study)
+        doubts += doubt_fillers(name, table[score].numbers().values)
 
     groupings = read_groupings(table, rows)
     if decision and any(table[decision].key in each.sources for each in groupings):
@@ -80,6 +85,25 @@ def read_decisions(table: Table, study: Study, selection: Selection) -> Decision
     groupings += [_combined(groupings)] if selection.intersections else []
     groups = SideBySide(groupings)
     return Decisions(selected, description, scores, weights, groups, doubts)
+
+
+def _check_cut(selected: NDArray[np.bool_], description: str) -> None:
+    if selected.all() or not selected.any():
+        raise InputError(
+            f"{quoted(description, 200)} selects "
+            f"{'everybody' if selected.any() else 'nobody'}, which would show no gap "
+            "whatever the scores are. Give a --cutoff that parts them."
+        )
+
+
+def _doubt_blanks(name: str, n_blank: int, n_rows: int) -> Iterator[Doubt]:
+    if n_blank >= n_rows / 20:
+        yield Doubt(
+            name,
+            f"{quoted(name)} is missing in {n_blank:,} of {n_rows:,} rows, which are "
+            "left out. If those people were turned down, the table misses them.",
+            "Fill them in, or name the column that has every --decision.",
+        )
 
 
 def _doubt_direction(name: str, study: Study) -> Iterator[Doubt]:

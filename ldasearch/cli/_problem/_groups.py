@@ -148,6 +148,8 @@ def _as_found(column: Column) -> Labels:
         f"The sensitive column {quoted(column.name)} has {column.n_labels:,} values, "
         f"and the limit is {MAX_VALUES_PER_COLUMN}."
     )
+    if column.content == "dates":
+        raise InputError(f"{finding} For dates of birth, give a column of ages.")
     if column.content not in ("numbers", "mixed"):
         raise InputError(
             f"{finding} Make groups of them, as with "

@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldasearch.cli._doubts._doubt import Doubt, UnsettledError
-from ldasearch.cli._doubts._vocabulary import tone, words
+from ldasearch.cli._doubts._vocabulary import NO_AND_YES, tone, words
 from ldasearch.cli._tables import Column, Condition, label_key
 from ldasearch.cli._wording import InputError, counted, listed, option, quoted
 
-# Targets whose second value is favourable unless --positive says otherwise.
-_NO_AND_YES = [["0", "1"], ["-1", "1"], ["no", "yes"], ["n", "y"], ["false", "true"]]
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _VAGUE_NAMES = {"class", "event", "flag", "label", "outcome", "status", "target", "y"}
 # A target with more numbers than this is an amount.
@@ -81,7 +79,7 @@ def doubt_outcome(column: Column, outcome: Outcome) -> Iterator[Doubt]:
 def likely_favourable(column: Column) -> tuple[list[str], list[str]]:
     """A guess at the favourable values and the others: by their words, or by size."""
     labels = column.labels()
-    if labels.keys in _NO_AND_YES:
+    if labels.keys in NO_AND_YES:
         no, yes = labels.spellings
         return ([no], [yes]) if tone(column.name) < 0 else ([yes], [no])
     counts = np.bincount(labels.codes + 1)[1:]
@@ -103,7 +101,7 @@ def _choose(column: Column, positive: str | None, is_filtered: bool) -> Outcome:
     )
     if len(labels.keys) < 2:
         raise InputError(f"{found} It needs two. Check --target and --where.")
-    if positive is None and labels.keys in _NO_AND_YES:
+    if positive is None and labels.keys in NO_AND_YES:
         positive = labels.keys[1]
     if positive is None:
         advice = "Say which is favourable, with --positive VALUE"

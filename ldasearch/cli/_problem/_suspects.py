@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldasearch.cli._doubts._doubt import Doubt
+from ldasearch.cli._doubts._fillers import doubt_fillers
 from ldasearch.cli._doubts._giveaways import (
     Cells,
     cells_of,
@@ -30,6 +31,8 @@ from ldasearch.cli._wording import listed, option, quoted
 
 _ID_WORDS = {"id", "index", "key", "no", "nr", "row", "ssn", "unnamed"}
 _DATE_WORDS = {"applied", "closed", "created", "date", "dob", "dt", "issued", "opened"}
+_TIME_WORDS = {"month", "quarter", "time", "timestamp", "ts", "year"}
+_PERIOD = re.compile(r"(?i)(19|20)\d\d(0[1-9]|1[0-2]|\W?q[1-4])|q[1-4]\W?(19|20)\d\d")
 _PERSON_ID = re.compile(
     r"(applicant|borrower|candidate|client|cust|customer|employee|household|member|"
     r"patient|person|student|user) ?(id|key|no|nr|number)|ssn"
@@ -61,7 +64,7 @@ def suspect_features(problem: Problem, settled: Collection[str]) -> Iterator[Dou
         elif feature.kind == "number" and key not in settled:
             n_codes = _count_codes(values)
             amounts += [name] if 2 < n_codes <= _FEW_CODES else []
-            yield from _codes(name, n_codes)
+            yield from list(doubt_fillers(name, values)) or _codes(name, n_codes)
     if amounts:
         cases.table.origin.note(
             f"Read as amounts: {listed(amounts, 30)}. If any holds codes, name it in "
@@ -185,12 +188,22 @@ def _codes(name: str, n_codes: int) -> Iterator[Doubt]:
 def _is_date(column: Column, values: NDArray[np.float64]) -> bool:
     if column.content == "dates":
         return True
+    texts = [text for text in column.texts[:_MANY_CODES].to_pylist() if text]
+    if len(texts) > 1 and all(map(_PERIOD.fullmatch, texts)):
+        return not names_an_amount(column.name) or _has_any(column.name, _TIME_WORDS)
+    if _has_any(column.name, _DATE_WORDS | _TIME_WORDS) and (values > 9e8).any():
+        # Seconds since 1970.
+        return not (values < 3e8).any()
     # A spreadsheet counts days from 1900, so these are the years 1927 to 2064.
     is_serial = (
         np.nanmin(values, initial=np.inf) > 10_000 and not (values > 60_000).any()
     )
-    is_named = not _DATE_WORDS.isdisjoint(words(column.name))
+    is_named = _has_any(column.name, _DATE_WORDS)
     return bool(is_serial and is_named and not names_an_amount(column.name))
+
+
+def _has_any(name: str, wanted: set[str]) -> bool:
+    return not wanted.isdisjoint(words(name))
 
 
 def _is_id(values: NDArray[np.float64], name: str, n_rows: int) -> bool:

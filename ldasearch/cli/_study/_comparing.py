@@ -8,7 +8,11 @@ from numpy.typing import NDArray
 
 from ldasearch.cli._description import Protected
 from ldasearch.cli._doubts._doubt import Doubt
-from ldasearch.cli._doubts._vocabulary import is_usual_reference
+from ldasearch.cli._doubts._vocabulary import (
+    NO_AND_YES,
+    is_usual_reference,
+    marks_usual_reference,
+)
 from ldasearch.cli._problem import Grouping
 from ldasearch.cli._wording import listed, quoted
 
@@ -66,6 +70,9 @@ def _too_small(name: str, sizes: dict[str, float], fewest: float) -> Iterator[Do
 def _usual_reference(grouping: Grouping, fewest: float) -> str | None:
     sizes = grouping.sizes()
     enough = min(fewest, max(sizes.values()))
+    is_marked = marks_usual_reference(grouping.attribute.name)
+    if grouping.labels.keys in NO_AND_YES and is_marked is not None:
+        return grouping.labels.spellings[is_marked]
     named = zip(grouping.labels.keys, sizes, strict=True)
     usual = (g for key, g in named if is_usual_reference(key) and sizes[g] >= enough)
     return next(usual, None)

@@ -127,7 +127,12 @@ def _probabilities(columns: list[Column]) -> list[str]:
         column.name: values
         for column in columns
         if column.content == "numbers" and column.n_labels > 2 and not column.doubt()
-        if not (((values := column.numbers().values) < 0) | (values > 1)).any()
+        if not (((values := column.numbers().values) < 0) | (values > 100)).any()
     }
-    is_whole = len(found) > 1 and np.nansum(list(found.values()), axis=0).max() < 1.05
-    return list(found) if is_whole else []
+    chances = {name: each for name, each in found.items() if np.nanmax(each) <= 1}
+    if len(chances) > 1 and np.nansum(list(chances.values()), axis=0).max() < 1.05:
+        return list(chances)
+    # Percentages are refused later, which is better than cutting each in two.
+    sums = np.nansum(list(found.values()), axis=0)
+    is_percent = len(found) > 1 and np.mean(np.abs(sums - 100) < 2) > 0.8
+    return list(found) if is_percent else []
