@@ -33,6 +33,8 @@ _WORDS = ("gamma", "delta", "rule", "disparity", "scoring", "tolerance")
 _ADVICE = {
     r"go on with warm_start=True or the same checkpoint": "run the command again",
     r"raise tolerance or subsample": "raise --tolerance",
+    r"Narrow param_distributions, or raise tolerance, .*": "Raise --tolerance or "
+    "--harm-tolerance; draws.csv says why each draw was rejected.",
     r"raise rate_tolerance, or set selection_rate": "too many scores are tied; add "
     "features, or set selection_rate",
     r", or use a better baseline \(class_weight may help\)": "",

@@ -60,6 +60,9 @@ def build(name, X, counts):
     model = _build_model(name, features, [is_boosted * (key == "change") for key in X])
     if name == "forest":
         model[-1].set_params(n_estimators=15, min_samples_leaf=3, random_state=0)
+    if name == "lightgbm":
+        # On a busy machine its threads spend seconds waiting for each other.
+        model[-1].set_params(n_jobs=1)
     return model
 
 

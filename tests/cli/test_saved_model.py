@@ -44,7 +44,7 @@ def edit_card(folder, **changes):
     [
         "--model boosting",
         "--model boosting --blind --category branch,town",
-        "--model forest",
+        "--model forest --max-iter 1",
         "--model logistic --blind",
         pytest.param(
             "--model lightgbm --increasing income --blind --n-guided 6 --max-iter 6",

@@ -287,7 +287,7 @@ def test_a_study_says_all_that_a_lender_has(tmp_path):
         tmp_path,
         "--target approved --sensitive 'p white' 'p black' "
         "--baseline-scores risk --weight w --person who --split-by day "
-        "--split-at 2024-01-01 --scoring roc_auc --model logistic",
+        "--split-at 2024-01-01T00:00+02:00 --scoring roc_auc --model logistic",
     )
     assert (stated["lower_is_better"], stated["missing_outcome"]) == (True, "measure")
     _, found = searched(study, *FEW, "--harm-tolerance", "off")

@@ -245,6 +245,7 @@ def test_only_a_version_that_can_change_a_model_is_an_excuse(verify_under, versi
         (lambda c: c.update(recipe="[]"), "recipe is damaged"),
         (in_recipe('"logistic"', '"os.getcwd"'), "recipe is damaged"),
         (in_recipe('"format_version": 2', '"format_version": 3'), "Upgrade ldasearch"),
+        (in_recipe('"reading": {}', '"reading": {"decimal": "x"}'), "is damaged"),
         (in_recipe('["group"]', "[]"), "names no column"),
         (in_recipe('"audit_size": 0.2', '"audit_size": 7'), "--audit-size must be"),
     ],

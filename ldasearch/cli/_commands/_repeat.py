@@ -24,7 +24,7 @@ from ldasearch.cli._problem import (
 from ldasearch.cli._rewording import refusals_as_input_errors
 from ldasearch.cli._storage._folder import CARD
 from ldasearch.cli._storage._model import SavedModel
-from ldasearch.cli._tables import label_key
+from ldasearch.cli._tables import label_key, name_key
 from ldasearch.cli._wording import InputError, counted, quoted
 from ldasearch.search._auditing._replay import Difference, Replay, ReplayError
 
@@ -98,8 +98,9 @@ def _saved_model(
     if not saved.card.is_for(certificate, problem):
         yield Difference(CARD, f"{CARD} does not describe the model of this search")
         return
-    names = (feature.name for feature in saved.card.features)
-    selected = saved.selects(dict(zip(names, problem.X.to_numpy().T, strict=True)))
+    selected = saved.selects(
+        {f.name: problem.X[name_key(f.name)].to_numpy() for f in saved.card.needed}
+    )
     if n_rows := (selected != (winner.predict(problem.X) == 1)).sum():
         text = (
             f"the folder's model is not the chosen one: it decides otherwise for "

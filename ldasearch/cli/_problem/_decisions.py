@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ldasearch.cli._description import Protected, Study
 from ldasearch.cli._doubts._doubt import Doubt
 from ldasearch.cli._doubts._fillers import doubt_fillers
-from ldasearch.cli._doubts._vocabulary import tone
+from ldasearch.cli._doubts._vocabulary import NO_AND_YES, tone
 from ldasearch.cli._problem._attributes import AND
 from ldasearch.cli._problem._cases import chosen_rows, read_groupings, with_outcome
 from ldasearch.cli._problem._comparisons import SideBySide
@@ -53,7 +53,8 @@ def read_decisions(table: Table, study: Study, selection: Selection) -> Decision
         decision, score = score, None
         good = favourable_word(table[decision], study.lower_is_better)
         rows = replace(rows, positive=rows.positive or good)
-        doubts += _doubt_direction(table[decision].name, study)
+        if table[decision].labels().keys in NO_AND_YES:
+            doubts += _doubt_direction(table[decision].name, study)
     if score:
         is_scored = ~np.isnan(table[score].numbers().values)
         table = table.keep(is_scored, f"with no {quoted(table[score].name)}")

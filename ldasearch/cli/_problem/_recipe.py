@@ -11,8 +11,8 @@ from typing import Any, Literal, Self, TypeVar
 
 from ldasearch._storing import Format
 from ldasearch.cli._choices import Disparity, MissingOutcome, Model, Rule, Scoring
-from ldasearch.cli._description import Protected, Study, Texts
-from ldasearch.cli._wording import InputError
+from ldasearch.cli._description import OPTIONS, SOURCE, Protected, Study, Texts
+from ldasearch.cli._wording import InputError, quoted
 
 # Also stands for the models of `_procedure` and for how tables are cleaned: a change
 # to what either yields needs a new version, with the old one kept working.
@@ -120,4 +120,7 @@ class Recipe:
         rows = recipe.rows
         if not (recipe.features and (rows.sensitive or rows.has_attributes)):
             raise InputError("The certificate's recipe is damaged: it names no column.")
+        for key, said in recipe.reading.items():
+            if key not in SOURCE or said not in (OPTIONS[key].choices or [said]):
+                raise InputError(f"The certificate's recipe is damaged: {quoted(key)}.")
         return recipe

@@ -1,5 +1,6 @@
 """Weights, people with several rows, and a split by date."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -76,9 +77,11 @@ def _first_held_out(times: NDArray[Any], given: str | None) -> Any:
         return distinct[nearest]
     is_number = times.dtype.kind == "f"
     try:
-        # NumPy would read 20240131 as a year.
-        if is_number or len(given.partition("-")[0]) == 4:
-            return np.float64(given) if is_number else np.datetime64(given, "D")
+        if is_number:
+            return np.float64(given)
+        # NumPy would read 20240131 as a year, and move a time to another zone's day.
+        if len(given.partition("-")[0]) == 4:
+            return np.datetime64(re.split("[T ]", given)[0], "D")
     except ValueError:
         pass
     form = "a plain number, as its column holds" if is_number else "like 2024-01-31"
