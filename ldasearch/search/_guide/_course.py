@@ -12,6 +12,7 @@ from ldasearch.models._mask import split_columns
 from ldasearch.search._guide._goal import Floats, Goal, Trial
 from ldasearch.search._guide._levers import Levers
 from ldasearch.search._guide._prices import PriceSteering
+from ldasearch.search._guide._pushes import PricedGaps
 from ldasearch.search._guide._screening import Suspects, screen
 from ldasearch.search._guide._settings import Setting, SettingSteering
 from ldasearch.search._plan import Plan
@@ -183,7 +184,7 @@ class Course:
         for prefix in levers.penalties:
             own: dict[str, Any] = {"penalty": 0.0}
             if self._prices and pushes is not None:
-                own = self._prices.params(pushes) | _aim(
+                own = self._prices.gaps.params(pushes) | _aim(
                     self._plan, levers.part(prefix)
                 )
             params |= {prefix + name: value for name, value in own.items()}
@@ -193,7 +194,8 @@ class Course:
         if not self._levers.penalties:
             return None
         allowed = self._levers.space.get(f"{self._levers.penalties[0]}penalty")
-        prices = PriceSteering(self._goal, self._plan.splits.training.cohort, allowed)
+        gaps = PricedGaps(self._goal, self._plan.splits.training.cohort, allowed)
+        prices = PriceSteering(self._goal, gaps)
         if not self._starts_at_baseline:
             prices.change_model()
         return prices

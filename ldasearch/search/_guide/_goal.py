@@ -82,16 +82,10 @@ class Goal:
         score_jitter = _SCORE_JITTER * self.score_unit / np.sqrt(len(validation))
         self.jitter = np.append(_RATE_JITTER * errors, score_jitter)
         # Each rate in turn is moved by its standard error.
-        moved = self.loss(
-            self.baseline + np.eye(len(errors), len(errors) + 1) * errors[:, None]
-        )
-        self.noise = max(
-            float(np.linalg.norm(moved - self.loss(self.baseline))), errors[-1]
-        )
-        luck = np.random.RandomState(0).normal(
-            size=(_N_SCENARIOS // 2, len(self.jitter))
-        )
-        self._luck = np.concatenate([luck, -luck])[:, None] / np.sqrt((luck**2).mean(0))
+        moved = self.baseline + np.diag(np.append(errors, 0.0))[:-1]
+        shifts = self.loss(moved) - self.loss(self.baseline)
+        self.noise = max(float(np.linalg.norm(shifts)), errors[-1])
+        self._luck = _fixed_luck(len(self.jitter))
 
     def figures(self, trial: Trial) -> Floats | None:
         """Return a trial's figures, or None if it lacks any."""
@@ -204,3 +198,9 @@ class Goal:
         soft = 0.05 * self.noise
         gain = soft * np.logaddexp(0, (to_beat - loss) / soft)
         return np.asarray((gain * inside).mean(axis=0))
+
+
+def _fixed_luck(n_figures: int) -> Floats:
+    """Return unchanging standard normal errors, at ``[scenario, 1, figure]``."""
+    half = np.random.RandomState(0).normal(size=(_N_SCENARIOS // 2, n_figures))
+    return np.concatenate([half, -half])[:, None] / np.sqrt((half**2).mean(axis=0))

@@ -105,10 +105,11 @@ def screen(
     leans = np.maximum(used, 0.1 * tied) * tied
     positions = positions[shortlist([leans[positions], used[positions]], _MAX_SHUFFLED)]
     effects = np.zeros((len(positions), len(goal.baseline)))
-    for effect, position in zip(effects, positions.tolist(), strict=True):
-        with _unless_it_fails():
-            moved = None if plain is None else measure(shuffled(rows, position, rng))[0]
-            effect[:] = 0 if moved is None else moved - plain
+    if plain is not None:
+        for effect, position in zip(effects, positions.tolist(), strict=True):
+            with _unless_it_fails():
+                moved, _ = measure(shuffled(rows, position, rng))
+                effect[:] = 0 if moved is None else moved - plain
 
     gains = goal.loss(goal.baseline) - goal.loss(goal.baseline + effects)
     best = shortlist([gains, leans[positions]], _MAX_SUSPECTS)
