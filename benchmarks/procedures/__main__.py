@@ -34,7 +34,7 @@ METHODS: dict[str, Callable[..., Any]] = {
     "reseeding": _searches.reseeding,
     "reductions": _searches.reductions,
 }
-ON_REQUEST = ("reseeding", "reductions")
+ON_REQUEST = ("random-prices", "reseeding", "reductions")
 FOR_MANY_GROUPS = ("baseline", "guided-prices", "random-prices")
 
 STUDIES: dict[str, Callable[[int, Path], dict[str, Any]]] = {

@@ -59,6 +59,10 @@ def _mean(values: pd.Series, form: str = ".3f") -> str:
     return text.replace("-", "−")
 
 
+def _points(share: float) -> str:
+    return f"{100 * share:.2f}".replace("-", "−")
+
+
 def _figures(results: pd.DataFrame) -> str:
     accuracy = results[results["method"] == "baseline"].set_index("seed")["accuracy"]
     rows = []
@@ -72,7 +76,7 @@ def _figures(results: pd.DataFrame) -> str:
                 TITLES[method],
                 _mean(runs["gap"]),
                 f"{runs['impact_ratio'].mean():.2f}",
-                f"{100 * lost.mean():.2f}".replace("-", "−"),
+                _points(lost.mean()),
                 f"{runs['selected'].mean():.3f}",
                 f"{runs['tried'].mean():.0f}",
                 f"{int(certified.sum())} of {len(runs)}" if is_search else "",
@@ -122,7 +126,7 @@ def _wide(runs: pd.DataFrame) -> str:
             str(run["others"]),
             str(run["tried"]),
             f"{run['before.gap']:.3f} → {run['after.gap']:.3f}",
-            f"{100 * (run['before.accuracy'] - run['after.accuracy']):.2f}",
+            _points(run["before.accuracy"] - run["after.accuracy"]),
         ]
         for run in runs.to_dict("records")
     ]
