@@ -104,7 +104,8 @@ class PriceSteering:
         assert isinstance(goal.measure, Measure)
         comparisons, kind = goal.measure.comparisons, goal.measure.kind
         codes, contrasts = self.gaps.codes, self.gaps.contrasts
-        may_lower, may_raise = np.ones((2, len(codes)), dtype=bool)
+        may_lower: Any = np.ones(len(codes), dtype=bool)
+        may_raise: Any = may_lower.copy()
         if len(goal.groups) > 2:
             is_in = np.array([np.isin(codes, each.members) for each in comparisons])
             matters, ahead = (
