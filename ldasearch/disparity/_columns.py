@@ -72,7 +72,7 @@ def columns_of(table: pd.DataFrame, attribute: Attribute) -> pd.DataFrame:
 
 def as_column(values: Any) -> NDArray[Any]:
     """Return values as an array that shows what is masked as missing."""
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         return np.where(values.mask, np.nan, values.data.astype(object))
     return np.asarray(values)
 

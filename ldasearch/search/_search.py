@@ -22,7 +22,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from ldasearch.certificate import Certificate
 from ldasearch.disparity._attribute import Attribute
-from ldasearch.disparity._columns import as_column
 from ldasearch.models._frames import check_columns, match_columns
 from ldasearch.models._hashing import column_names
 from ldasearch.models._reduction import adapt_reduction
@@ -42,7 +41,7 @@ from ldasearch.search._results import tabulate
 from ldasearch.search._resuming._journal import Journal, LastFit
 from ldasearch.search._run import Run
 from ldasearch.search._setup._baseline import Baseline, measure_baseline
-from ldasearch.search._setup._data import check_data
+from ldasearch.search._setup._data import as_labels, check_data
 from ldasearch.search._setup._planning import make_plan
 from ldasearch.search._training._scoring import call_scorer
 from ldasearch.stopping._rules import Rule
@@ -453,9 +452,7 @@ class LDASearchCV(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         if sample_weight is not None:
             params["sample_weight"] = sample_weight
         if self.missing_outcome == "measure":
-            labels = np.ravel(
-                as_column(y) if np.ma.is_masked(y) else np.asarray(y, dtype=object)
-            )
+            labels = np.ravel(as_labels(y))
             known = np.flatnonzero(~pd.isna(labels))
             X, y = _safe_indexing(X, known), labels[known].astype(self.classes_.dtype)
             params = {

@@ -120,6 +120,12 @@ def _check_length(name: str, values: NDArray[Any], n_rows: int | None) -> None:
         )
 
 
+def as_labels(y: Any) -> NDArray[Any]:
+    """Return `y` as an array in which whatever was missing still is."""
+    # As objects, or NumPy would turn a NaN among strings into the label "nan".
+    return np.array(y, dtype=object) if isinstance(y, list | tuple) else as_column(y)
+
+
 def _read_labels(
     y: Any, n_rows: int | None, missing_outcome: str
 ) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
@@ -128,9 +134,7 @@ def _read_labels(
         raise ValueError(
             "LDASearchCV requires y to be passed, but the target y is None."
         )
-    # As objects, or NumPy would turn a NaN among strings into the label "nan".
-    y = np.array(y, dtype=object) if isinstance(y, list | tuple) else as_column(y)
-    y = column_or_1d(y, warn=True)
+    y = column_or_1d(as_labels(y), warn=True)
     _check_length("y", y, n_rows)
     has_outcome = ~pd.isna(y)
     if (missing := np.flatnonzero(~has_outcome)).size and missing_outcome == "raise":
