@@ -6,9 +6,10 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.stats import loguniform
 
-from ldasearch import LDASearchCV
-from tests.samples import Spy, applicants, run_search
+from ldasearch import GapPenalizedClassifier, LDASearchCV
+from tests.samples import Linear, Spy, applicants, run_search
 from tests.search.processes import fit, slow_search, started, wait_for_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search is not certified")
@@ -53,8 +54,23 @@ def test_a_search_killed_twice_ends_as_an_unbroken_one(folder, unbroken):
     assert len(list(folder.glob("draw-*.pkl"))) == 1
 
 
-@pytest.mark.parametrize("rule", ["anytime", "population"])
-def test_a_crash_between_any_two_writes_is_recovered(rule, folder, tmp_path):
+GUIDED = {
+    "estimator": GapPenalizedClassifier(Linear()),
+    "param_distributions": {"penalty": loguniform(0.02, 0.2)},
+    "n_guided": 3,
+}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"gamma": 0.11},
+        {"rule": "population", "gamma": 0.3},
+        {"rule": "audited", "gamma": 0.35, **GUIDED},
+    ],
+    ids=["anytime", "population", "guided"],
+)
+def test_a_crash_between_any_two_writes_is_recovered(options, folder, tmp_path):
     # Each write ends in one of these calls, so the copies are all the states that a
     # kill could leave.
     states, writes = [], {"replace", "unlink", "truncate", "write", "__exit__", "fsync"}
@@ -65,7 +81,6 @@ def test_a_crash_between_any_two_writes_is_recovered(rule, folder, tmp_path):
             if state not in states:
                 states.append(state)
 
-    options = {"rule": rule, "gamma": 0.2 if rule == "population" else 0.11}
     sys.setprofile(copy_state)
     try:
         expected = run_search(checkpoint=folder, **options)

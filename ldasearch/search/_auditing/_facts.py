@@ -15,6 +15,7 @@ from ldasearch.certificate._parts import (
 from ldasearch.certificate._protocol import derive_seed
 from ldasearch.disparity._cohort import NO_OUTCOME
 from ldasearch.disparity._errors import standard_error
+from ldasearch.disparity._estimates import defined
 from ldasearch.models._forwarding import takes_groups
 from ldasearch.models._mask import RandomFeatureMask
 from ldasearch.models._reduction import ReductionClassifier
@@ -24,7 +25,7 @@ from ldasearch.search._history import Outcome
 from ldasearch.search._options import Options
 from ldasearch.search._plan import FixedSplit, Plan
 from ldasearch.search._training._describe import describe
-from ldasearch.search._training._scoring import checksum, decide, finite
+from ldasearch.search._training._scoring import checksum, decide
 from ldasearch.search._training._seeding import parts, seed_names
 
 _SETTINGS = (
@@ -69,7 +70,7 @@ def describe_winner(
     return Winner(
         index=index,
         params={name: describe(value) for name, value in params.items()},
-        standard_error=finite(error),
+        standard_error=defined(error),
         noisy_group=rows.cohort.groups.names[group or 0] if is_noisy else None,
         cutoff=model.threshold if has_cutoff else None,
         masked_features=tuple(

@@ -10,9 +10,10 @@ from sklearn import config_context
 
 from ldasearch.certificate._parts._features import FeatureEffect, FeatureReport, Shift
 from ldasearch.certificate._protocol import derive_seed
+from ldasearch.disparity._estimates import defined
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._plan import Plan
-from ldasearch.search._training._scoring import evaluate, finite
+from ldasearch.search._training._scoring import evaluate
 from ldasearch.search._training._seeding import one_thread
 from ldasearch.search._training._shuffling import (
     affordable_rows,
@@ -85,7 +86,7 @@ class _Probe:
         """Return how its figures differ on altered rows; None if it cannot say."""
         if self._plain is not None:
             with suppress(Exception):
-                return Shift(*map(finite, self._measure(altered)[0] - self._plain))
+                return Shift(*map(defined, self._measure(altered)[0] - self._plain))
         return None
 
 

@@ -13,6 +13,7 @@ from sklearn import config_context
 from ldasearch.certificate._parts import Criteria, Draw
 from ldasearch.certificate._protocol import derive_seed, judge
 from ldasearch.disparity._cohort import selection_rates
+from ldasearch.disparity._estimates import defined
 from ldasearch.disparity._measures import Measure
 from ldasearch.search._dataset import Dataset
 from ldasearch.search._history import Outcome
@@ -26,7 +27,6 @@ from ldasearch.search._training._scoring import (
     check_loss,
     checksum,
     evaluate,
-    finite,
     train,
 )
 from ldasearch.search._training._seeding import one_thread
@@ -71,11 +71,11 @@ def run_draw(plan: Plan, criteria: Criteria, order: Order, to_beat: float) -> Re
             trace = DrawError("\n" + "".join(traceback.format_exception(error)))
             return Result(outcome, error=portable(error), trace=trace)
 
-    figures = finite(tested.score), finite(loss), rows.cohort.share(tested.decisions)
+    figures = defined(tested.score), defined(loss), rows.cohort.share(tested.decisions)
     status = judge(criteria, *figures, values)
     outcome = Outcome(
         Draw(seed, family(model), status, *figures, guided, values),
-        group_rates=tuple(map(finite, selection_rates(tally))),
+        group_rates=tuple(map(defined, selection_rates(tally))),
         decisions=checksum(tested.decisions),
         fit_time=fitted - start,
         score_time=time.perf_counter() - fitted,
@@ -106,4 +106,4 @@ def _disparities(
     if not isinstance(measure, Measure):
         return measure(rows.cohort, decisions), ()
     values = measure.values(tally) if rows.cohort.groups.attributes else ()
-    return measure.of_tally(tally), tuple(map(finite, values))
+    return measure.of_tally(tally), tuple(map(defined, values))

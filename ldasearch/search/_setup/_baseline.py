@@ -17,6 +17,7 @@ from ldasearch.certificate._parts._procedure import Limit
 from ldasearch.certificate._protocol import band_around, derive_seed
 from ldasearch.disparity._cohort import Cohort
 from ldasearch.disparity._errors import comparison_errors, expected_error
+from ldasearch.disparity._estimates import defined
 from ldasearch.disparity._measures import Measure
 from ldasearch.models._frames import frozen_for
 from ldasearch.search._cautions import caution
@@ -33,7 +34,6 @@ from ldasearch.search._training._scoring import (
     check_loss,
     cut_at,
     evaluate,
-    finite,
     train,
 )
 from ldasearch.search._training._seeding import one_thread
@@ -85,11 +85,11 @@ def measure_baseline(
     first, rows = trials[0]
     criteria = Criteria(
         scoring=_name(options.scoring),
-        floor=finite(floor),
+        floor=defined(floor),
         band=band_around(centre, options.rate_tolerance),
         selection_rate=None if given is None else centre,
         baseline_score=score,
-        baseline_disparity=finite(np.mean(losses)),
+        baseline_disparity=defined(np.mean(losses)),
         baseline_selection_rate=selected,
         constant_clears_floor=bool(_best_constant(plan, rows.with_outcomes()) >= floor),
         guard=_guard(options, plan, rows.cohort, first.decisions),
@@ -128,7 +128,7 @@ def _guard(
     errors = comparison_errors(measure, cohort, decisions)
     limits = values + (errors if tolerance == "auto" else float(tolerance))
     return tuple(
-        Limit(comparison.name, *map(finite, figures))
+        Limit(comparison.name, *map(defined, figures))
         for comparison, *figures in zip(
             measure.comparisons, values, errors, limits, strict=True
         )

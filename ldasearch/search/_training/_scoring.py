@@ -171,11 +171,6 @@ class _Answered:
         return functools.wraps(attribute)(lambda X: self._responses[name])
 
 
-def finite(value: Any) -> float | None:
-    """Return a number as it is recorded: None if it is undefined."""
-    return float(value) if np.isfinite(value) else None
-
-
 def checksum(decisions: NDArray[np.bool_]) -> int:
     """Return a number that tells one set of decisions from another."""
     return zlib.crc32(np.packbits(decisions).tobytes())
