@@ -71,8 +71,10 @@ def test_a_stored_recipe_rebuilds_its_search(sample):
     if sample.name == "lightgbm" and LGBMClassifier is None:
         pytest.skip(needs_lightgbm.kwargs["reason"])
     ran = run("verify", sample, "--data", data_of(sample), "--draws", 1)
-    if ran.code == 5 and not has_its_scikit_learn(sample):
-        pytest.skip("all else holds, but this scikit-learn trains other models")
+    used = certificate(sample)["versions"]
+    trainers = used.keys() & {"scikit-learn", "lightgbm"}
+    if ran.code == 5 and any(used[name] != [version(name)] for name in trainers):
+        pytest.skip("all else holds, but these libraries train other models")
     assert ran.code == 0, ran.out
 
 
